@@ -52,8 +52,7 @@ fn table(page: &mut String, title: &str, models: &[(&str, Vec<ControlSpec>)]) {
             true => text(first),
             false => "by model".into(),
         };
-        let default = |spec: &ControlSpec| match spec.auto && spec.default.as_number() == Some(0.0)
-        {
+        let default = |spec: &ControlSpec| match spec.auto && spec.default.as_f64() == Some(0.0) {
             true => "auto".into(),
             false => spec.default.to_string(),
         };

@@ -1,83 +1,32 @@
 //! Controls' values and descriptions, and their form on the bus.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fmt;
 
 use serde::Serialize;
-use zbus::{OwnedVariant, Str, Variant};
+use zbus::{OwnedVariant, Variant};
 
-use crate::names::named_enum;
-use crate::{BusError, Error};
+use crate::{BusError, ControlKind, Error, Value};
 
 /// A D-Bus `a{sv}`.
 pub type Dict = HashMap<String, OwnedVariant>;
 /// Values by name.
 pub type Values = BTreeMap<String, Value>;
 
-/// The value of a control or reading: `b`, `x`, `d` or `s` on the bus.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(untagged)]
-pub enum Value {
-    Bool(bool),
-    Int(i64),
-    Float(f64),
-    Text(String),
-}
-
-impl Value {
-    /// Takes a boolean, a string or any numeric type.
-    fn from_variant(variant: &Variant<'_>) -> Option<Self> {
-        Some(match *variant {
-            Variant::Bool(flag) => Self::Bool(flag),
-            Variant::U8(n) => Self::Int(n.into()),
-            Variant::I16(n) => Self::Int(n.into()),
-            Variant::U16(n) => Self::Int(n.into()),
-            Variant::I32(n) => Self::Int(n.into()),
-            Variant::U32(n) => Self::Int(n.into()),
-            Variant::I64(n) => Self::Int(n),
-            Variant::U64(n) => i64::try_from(n).map_or(Self::Float(n as f64), Self::Int),
-            Variant::F64(n) => Self::Float(n),
-            Variant::Str(ref text) => Self::Text(text.to_string()),
-            _ => return None,
-        })
-    }
-
-    pub fn as_f64(&self) -> Option<f64> {
-        match *self {
-            Self::Int(n) => Some(n as f64),
-            Self::Float(n) => Some(n),
-            _ => None,
-        }
-    }
-
-    pub fn as_str(&self) -> Option<&str> {
-        match self {
-            Self::Text(text) => Some(text),
-            _ => None,
-        }
-    }
-}
-
-impl From<Value> for OwnedVariant {
-    fn from(value: Value) -> Self {
-        match value {
-            Value::Bool(flag) => flag.into(),
-            Value::Int(n) => n.into(),
-            Value::Float(n) => n.into(),
-            Value::Text(text) => Str::from(text).into(),
-        }
-    }
-}
-
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Bool(flag) => f.pad(if *flag { "on" } else { "off" }),
-            Self::Int(n) => n.fmt(f),
-            Self::Float(n) => n.fmt(f),
-            Self::Text(text) => text.fmt(f),
-        }
-    }
+/// Takes a boolean, a string or any numeric type.
+fn value_of(variant: &Variant<'_>) -> Option<Value> {
+    Some(match *variant {
+        Variant::Bool(flag) => Value::Bool(flag),
+        Variant::U8(n) => Value::Int(n.into()),
+        Variant::I16(n) => Value::Int(n.into()),
+        Variant::U16(n) => Value::Int(n.into()),
+        Variant::I32(n) => Value::Int(n.into()),
+        Variant::U32(n) => Value::Int(n.into()),
+        Variant::I64(n) => Value::Int(n),
+        Variant::U64(n) => i64::try_from(n).map_or(Value::Float(n as f64), Value::Int),
+        Variant::F64(n) => Value::Float(n),
+        Variant::Str(ref text) => Value::Text(text.to_string()),
+        _ => return None,
+    })
 }
 
 /// Puts named values in their form on the bus.
@@ -93,7 +42,7 @@ pub fn to_dict<K: Into<String>>(values: impl IntoIterator<Item = (K, Value)>) ->
 #[doc(hidden)]
 pub fn from_dict(dict: &Dict) -> Result<Values, BusError> {
     dict.iter()
-        .map(|(name, variant)| match Value::from_variant(variant) {
+        .map(|(name, variant)| match value_of(variant) {
             Some(value) => Ok((name.clone(), value)),
             None => Err(BusError::InvalidValue(format!(
                 "`{name:.40}` has the D-Bus type `{}`; give a boolean, a number or a string",
@@ -101,18 +50,6 @@ pub fn from_dict(dict: &Dict) -> Result<Values, BusError> {
             ))),
         })
         .collect()
-}
-
-named_enum! {
-    /// What kind of value a control takes.
-    ControlKind, "type of control" {
-        Bool = "bool",
-        Int = "int",
-        Float = "float",
-        /// One of the strings in `choices`.
-        Choice = "choice",
-        Text = "text",
-    }
 }
 
 /// One entry of `ListControls`.
@@ -181,10 +118,7 @@ impl ControlInfo {
 
     pub(crate) fn from_dict(mut dict: Dict) -> Result<Self, Error> {
         let choices = dict.remove("choices").map(Vec::try_from).transpose()?;
-        let value = |key| {
-            dict.get(key)
-                .and_then(|variant| Value::from_variant(variant))
-        };
+        let value = |key| dict.get(key).and_then(|variant| value_of(variant));
         let text = |key| value(key).map(|value| value.to_string());
         let required =
             |key| text(key).ok_or_else(|| Error::Protocol(format!("a control without a {key}")));

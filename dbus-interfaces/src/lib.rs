@@ -23,7 +23,6 @@ mod controls;
 mod error;
 mod frames;
 mod mapping;
-mod names;
 #[doc(hidden)]
 pub mod notation;
 mod options;
@@ -31,16 +30,17 @@ mod options;
 pub mod protocol;
 mod proxies;
 mod reader;
-mod record;
 
+pub use bayerd_types::{
+    AeState, BlackSource, ControlKind, Flicker, Format, Orientation, Record, Rect, Size, Value,
+};
 pub use client::{Bus, Camera, Client};
-pub use controls::{ControlInfo, ControlKind, Dict, Value, Values, from_dict, to_dict};
+pub use controls::{ControlInfo, Dict, Values, from_dict, to_dict};
 pub use error::{BusError, Error};
 pub use frames::Frames;
 pub use options::{Mode, StreamOptions};
 pub use proxies::{CameraProxy, RegistersProxy};
 pub use reader::{Frame, Reader};
-pub use record::{AeState, BlackSource, Flicker, Format, Record};
 
 /// The daemon's name on the bus.
 pub const BUS_NAME: &str = "org.bayerd1";

@@ -1,8 +1,9 @@
 //! The options of `OpenStream`.
 
-use crate::names::named_enum;
+use bayerd_types::{Output, named_enum};
+
 use crate::protocol::VERSION;
-use crate::{BusError, Dict, Format, Value, from_dict, to_dict};
+use crate::{BusError, Dict, Format, Rect, Size, Value, from_dict, to_dict};
 
 named_enum! {
     /// Which frames a client gets when it is slower than the camera.
@@ -24,6 +25,12 @@ pub struct StreamOptions {
     pub depth: u32,
     /// Frames a second; 0 for no limit.
     pub max_rate: f64,
+    /// Another shape than the picture's is cut from its centre. A side of 0 keeps the shape.
+    pub size: Option<Size>,
+    /// A part of the upright picture, before it is scaled to `size`.
+    pub crop: Option<Rect>,
+    /// For `Jpeg`: 1 to 100.
+    pub quality: Option<u8>,
 }
 
 impl StreamOptions {
@@ -38,6 +45,9 @@ impl StreamOptions {
             mode: Mode::Every,
             depth: 4,
             max_rate: 0.0,
+            size: None,
+            crop: None,
+            quality: None,
         }
     }
 
@@ -59,18 +69,65 @@ impl StreamOptions {
         Self { max_rate, ..self }
     }
 
-    #[doc(hidden)]
-    pub fn to_dict(&self) -> Dict {
-        to_dict([
-            ("version", Value::Int(VERSION.into())),
-            ("format", Value::Text(self.format.to_string())),
-            ("mode", Value::Text(self.mode.to_string())),
-            ("depth", Value::Int(self.depth.into())),
-            ("max_rate", Value::Float(self.max_rate)),
-        ])
+    #[must_use]
+    pub const fn with_size(self, size: Size) -> Self {
+        Self {
+            size: Some(size),
+            ..self
+        }
     }
 
-    /// Reads and checks the argument of `OpenStream`.
+    #[must_use]
+    pub const fn with_crop(self, crop: Rect) -> Self {
+        Self {
+            crop: Some(crop),
+            ..self
+        }
+    }
+
+    #[must_use]
+    pub const fn with_quality(self, quality: u8) -> Self {
+        Self {
+            quality: Some(quality),
+            ..self
+        }
+    }
+
+    #[doc(hidden)]
+    pub const fn output(&self) -> Output {
+        let Self {
+            format,
+            size,
+            crop,
+            quality,
+            ..
+        } = *self;
+        Output {
+            format,
+            size,
+            crop,
+            quality,
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn to_dict(&self) -> Dict {
+        let always = [
+            ("version", Value::Int(VERSION.into())),
+            ("format", self.format.name().into()),
+            ("mode", self.mode.name().into()),
+            ("depth", self.depth.into()),
+            ("max_rate", self.max_rate.into()),
+        ];
+        let given = [
+            self.size.map(|size| ("size", size.to_string().into())),
+            self.crop.map(|crop| ("crop", crop.to_string().into())),
+            (self.quality).map(|quality| ("quality", Value::Int(quality.into()))),
+        ];
+        to_dict(always.into_iter().chain(given.into_iter().flatten()))
+    }
+
+    /// Reads the argument of `OpenStream`. Its output is still to be checked against the picture.
     #[doc(hidden)]
     pub fn from_dict(dict: &Dict) -> Result<Self, BusError> {
         let mut values = from_dict(dict)?;
@@ -91,7 +148,12 @@ impl StreamOptions {
 
     fn set(&mut self, key: &str, value: &Value) -> Result<(), String> {
         let number = value.as_f64().unwrap_or(f64::NAN);
+        let miswritten = |remedy| format!("`{key}` cannot be {:.40}; {remedy}", value.to_string());
         match key {
+            "size" => self.size = Some(value.to_string().parse().map_err(miswritten)?),
+            "crop" => self.crop = Some(value.to_string().parse().map_err(miswritten)?),
+            "quality" if number == f64::from(number as u8) => self.quality = Some(number as u8),
+            "quality" => return Err(Output::bad_quality(value.to_string())),
             "format" => self.format = value.to_string().parse()?,
             "mode" => self.mode = value.to_string().parse()?,
             "depth" if (1..=Self::MAX_DEPTH).any(|depth| number == f64::from(depth)) => {
@@ -114,7 +176,8 @@ impl StreamOptions {
             }
             _ => {
                 return Err(format!(
-                    "`{key:.40}` is not a stream option; use version, format, mode, depth or max_rate"
+                    "`{key:.40}` is not a stream option; use version, format, size, crop, quality, \
+                     mode, depth or max_rate"
                 ));
             }
         }

@@ -2,20 +2,12 @@
 //! and the reference all derive.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
+use bayerd_types::notation::Notation;
+use bayerd_types::{ControlKind, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::Refusal;
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum Value {
-    Bool(bool),
-    Int(i64),
-    Float(f64),
-    Text(String),
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Kind {
@@ -113,40 +105,47 @@ impl ControlSpec {
 
     /// Returns `value` in this control's own type, or refuses it with the legal range.
     pub fn accept(&self, value: &Value) -> Result<Value, Refusal> {
-        let word = value.as_text().map(|text| text.trim().to_lowercase());
-        let automatic =
-            self.auto && (word.as_deref() == Some("auto") || value.as_number() == Some(0.0));
-        let number = if automatic {
-            Some(0.0)
-        } else {
-            value.as_number()
+        let notation = self.notation();
+        let typed = match (value, notation.kind) {
+            (Value::Text(text), _) => notation.read(text),
+            // A number may stand for a choice such as "12".
+            (_, ControlKind::Choice) => notation.read(&value.to_string()),
+            _ => Some(value.clone()),
         };
-        let within =
-            |min: f64, max: f64| number.filter(|number| automatic || (min..=max).contains(number));
-        let accepted = match &self.kind {
-            Kind::Bool => match (value, word.as_deref()) {
-                (Value::Bool(on), _) => Some(*on),
-                (_, Some("on" | "true")) => Some(true),
-                (_, Some("off" | "false")) => Some(false),
+        let accepted = typed.and_then(|typed| {
+            let within = |min: f64, max: f64| {
+                let is_legal = |n: &f64| (self.auto && *n == 0.0) || (min..=max).contains(n);
+                typed.as_f64().filter(is_legal)
+            };
+            match (&self.kind, &typed) {
+                (Kind::Int { min, max }, _) => within(*min as f64, *max as f64)
+                    .filter(|number| number.fract() == 0.0)
+                    .map(|number| Value::Int(number as i64)),
+                (Kind::Float { min, max }, _) => within(*min, *max).map(Value::Float),
+                (Kind::Bool, Value::Bool(_)) | (Kind::Choice(_) | Kind::Text, Value::Text(_)) => {
+                    Some(typed)
+                }
                 _ => None,
             }
-            .map(Value::Bool),
-            Kind::Int { min, max } => within(*min as f64, *max as f64)
-                .filter(|number| number.fract() == 0.0)
-                .map(|number| Value::Int(number as i64)),
-            Kind::Float { min, max } => within(*min, *max).map(Value::Float),
-            Kind::Choice(choices) => {
-                // A number may stand for a choice such as "12".
-                let word = word.unwrap_or_else(|| value.to_string());
-                choices
-                    .iter()
-                    .find(|choice| choice.eq_ignore_ascii_case(&word))
-                    .cloned()
-                    .map(Value::Text)
-            }
-            Kind::Text => value.as_text().map(|text| text.trim().into()),
-        };
+        });
         accepted.ok_or_else(|| Refusal::invalid(&self.name, value, format!("use {}", self.legal())))
+    }
+
+    pub fn notation(&self) -> Notation<'_> {
+        let (kind, choices) = match &self.kind {
+            Kind::Bool => (ControlKind::Bool, &[][..]),
+            Kind::Int { .. } => (ControlKind::Int, &[][..]),
+            Kind::Float { .. } => (ControlKind::Float, &[][..]),
+            Kind::Choice(choices) => (ControlKind::Choice, &choices[..]),
+            Kind::Text => (ControlKind::Text, &[][..]),
+        };
+        Notation {
+            name: &self.name,
+            kind,
+            unit: self.unit,
+            auto: self.auto,
+            choices,
+        }
     }
 
     /// The legal values, in words.
@@ -178,51 +177,6 @@ pub fn span(min: f64, max: f64) -> String {
     // Adding zero turns -0 into 0.
     format!("{} to {high}", low + 0.0)
 }
-
-impl Value {
-    /// Numbers written as strings count too, in decimal or as `0x55`.
-    pub fn as_number(&self) -> Option<f64> {
-        match self {
-            Self::Bool(_) => None,
-            Self::Int(number) => Some(*number as f64),
-            Self::Float(number) => Some(*number),
-            Self::Text(text) => match crate::document::parse_integer(text) {
-                Some(number) => Some(number as f64),
-                None => text.trim().parse().ok(),
-            },
-        }
-    }
-
-    pub fn as_text(&self) -> Option<&str> {
-        match self {
-            Self::Text(text) => Some(text),
-            _ => None,
-        }
-    }
-}
-
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Bool(on) => f.write_str(if *on { "on" } else { "off" }),
-            Self::Int(number) => number.fmt(f),
-            Self::Float(number) if number.abs() >= 1e15 => write!(f, "{number:e}"),
-            Self::Float(number) => number.fmt(f),
-            Self::Text(text) => f.write_str(text),
-        }
-    }
-}
-
-macro_rules! value_from {
-    ($($source:ty => $variant:ident),*) => {$(
-        impl From<$source> for Value {
-            fn from(value: $source) -> Self {
-                Self::$variant(value.into())
-            }
-        }
-    )*};
-}
-value_from!(bool => Bool, i64 => Int, i32 => Int, u32 => Int, f64 => Float, &str => Text, String => Text);
 
 /// Values by name.
 ///
@@ -283,13 +237,11 @@ impl Values {
     }
 
     pub fn float(&self, name: &str) -> f64 {
-        self.get(name)
-            .and_then(Value::as_number)
-            .unwrap_or_default()
+        self.get(name).and_then(Value::as_f64).unwrap_or_default()
     }
 
     pub fn text(&self, name: &str) -> &str {
-        self.get(name).and_then(Value::as_text).unwrap_or_default()
+        self.get(name).and_then(Value::as_str).unwrap_or_default()
     }
 
     /// The place of a choice in `choices`, which is often its register code.

@@ -66,20 +66,11 @@ impl Refusal {
 }
 
 fn hint<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    const LIKELY: f64 = 0.85;
     let known: Vec<&str> = known.into_iter().collect();
-    let name = name.to_lowercase();
-    let likeness = |candidate: &str| {
-        let unprefixed = candidate.rsplit('.').next().unwrap_or(candidate);
-        strsim::jaro_winkler(&name, candidate).max(strsim::jaro_winkler(&name, unprefixed) - 0.01)
-    };
-    match known
-        .iter()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-    {
-        None => "none is offered here".into(),
-        Some(best) if likeness(best) >= LIKELY => format!("did you mean `{best}`?"),
-        Some(_) => format!("use one of {}", known.join(", ")),
+    match bayerd_types::closest(name, known.iter().copied()) {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None if known.is_empty() => "none is offered here".into(),
+        None => format!("use one of {}", known.join(", ")),
     }
 }
 

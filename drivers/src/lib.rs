@@ -26,9 +26,10 @@ mod strips;
 mod vsp01m;
 pub mod wiring;
 
+pub use bayerd_types::{Rect, Size, Tile, Value};
 pub use catalogue::{Board, Buses, MODELS, Model};
-pub use control::{ControlSpec, Kind, Value, Values};
+pub use control::{ControlSpec, Kind, Values};
 pub use error::{Error, Refusal};
-pub use geometry::{Layout, Tile, Window};
+pub use geometry::{Layout, check_window, parse_window};
 pub use sensor::{Chip, Delay, Delays, Driver, NEVER_SURE, TimedExposure};
 pub use settings::{Achieved, Black, BlackOffset, Settings, Shutter};

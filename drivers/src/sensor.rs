@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use crate::wiring::Wiring;
-use crate::{Achieved, ControlSpec, Error, Refusal, Settings, Values, Window};
+use crate::{Achieved, ControlSpec, Error, Rect, Refusal, Settings, Values};
 
 /// A model on one board. It only computes, so it serves while the hardware is absent too.
 pub trait Chip: Send + Sync {
     /// The family's own controls, each with the family's prefix.
     fn controls(&self) -> Vec<ControlSpec>;
 
-    fn default_window(&self) -> Window;
+    fn default_window(&self) -> Rect;
 
     /// Works out what `wish` would give. It runs several times a frame, so it must be quick.
     ///

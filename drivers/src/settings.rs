@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use crate::{Layout, Values, Window};
+use crate::{Layout, Rect, Values};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Settings {
     /// In pixels of the picture area, before flips and sub-sampling.
-    pub window: Window,
+    pub window: Rect,
     /// `None` runs as fast as window and exposure allow.
     pub frame_rate: Option<f64>,
     pub exposure_us: f64,
@@ -40,7 +40,7 @@ impl Settings {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Achieved {
     /// The wished window, moved onto the chip's grid.
-    pub window: Window,
+    pub window: Rect,
     pub layout: Layout,
     pub exposure_us: f64,
     pub gain: f64,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Layout, Refusal, Tile, Values, Window};
+use crate::{Layout, Rect, Refusal, Tile, Values};
 
 /// Reads the first `keep` addresses of every `period`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,7 +80,7 @@ impl Axis {
 /// `tile` is that of address (0, 0). Each dark window is as long as the picture's side.
 pub fn layout(columns: &Axis, rows: &Axis, bits: u8, tile: Tile) -> Layout {
     let window = |x: &Range<u32>, y: &Range<u32>| {
-        Window::new(x.end - x.start, y.end - y.start, x.start, y.start)
+        Rect::new(x.start, y.start, x.end - x.start, y.end - y.start)
     };
     let beside = columns.dark.iter().map(|x| window(x, &rows.picture));
     let above = rows.dark.iter().map(|y| window(&columns.picture, y));

@@ -8,8 +8,8 @@ use std::hint::black_box;
 use std::io::{self, Read, Write};
 
 use bayerd_imaging::{
-    Demosaic, DevelopParams, Developer, InstructionSet, Mosaic, RawFormat, RawView, Statistics,
-    StreamFormat,
+    Demosaic, DevelopParams, Developer, Format, InstructionSet, Mosaic, RawFormat, RawView, Size,
+    Statistics,
 };
 use rustix::time::{ClockId, clock_gettime};
 
@@ -50,7 +50,7 @@ fn main() -> Result<()> {
         return Err("give JOB RAW_FORMAT WIDTH HEIGHT RUNS [STREAM_FORMAT [THREADS [SET]]]".into());
     };
     let (raw, width, height, runs) = (raw.parse()?, width.parse()?, height.parse()?, runs.parse()?);
-    let stream: StreamFormat = rest.first().map_or("rgb", String::as_str).parse()?;
+    let stream: Format = rest.first().map_or("rgb", String::as_str).parse()?;
     let threads = rest.get(1).map_or(Ok(1), |threads| threads.parse())?;
     let named = |set: &InstructionSet| rest.get(2).is_none_or(|name| *name == set.to_string());
     let set = InstructionSet::available()
@@ -65,11 +65,11 @@ fn main() -> Result<()> {
     let mut bytes = Vec::new();
     io::stdin().read_to_end(&mut bytes)?;
     let view = RawView::unpadded(&bytes, raw, width, height)?;
-    let layout = stream.layout(raw, width, height);
+    let layout = stream.planes(raw.bits(), Size::new(width, height));
     // The daemon's buffers start on a page.
-    let mut memory = vec![1; layout.size() + 4096];
+    let mut memory = vec![1; layout.bytes() + 4096];
     let start = memory.as_ptr().align_offset(4096);
-    let frame = &mut memory[start..][..layout.size()];
+    let frame = &mut memory[start..][..layout.bytes()];
     match job.as_str() {
         "copy" => {
             let original = vec![2; frame.len()];

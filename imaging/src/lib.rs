@@ -4,7 +4,7 @@
 //!
 //! 1. [`RawView`] is a checked view of raw bytes, such as a bridge's buffer.
 //! 2. [`Mosaic::unpack`] copies the picture out of it and gathers [`Statistics`].
-//! 3. [`Developer::develop`] turns a view into any [`StreamFormat`].
+//! 3. [`Developer::develop`] turns a view into any [`Format`].
 //!
 //! [`files`] saves the result.
 
@@ -17,16 +17,15 @@ mod mosaic;
 mod raw_format;
 mod simd;
 mod statistics;
-mod stream_format;
 mod unpack;
 mod view;
 
+pub use bayerd_types::{Colour, Format, Framing, Orientation, Plane, Planes, Rect, Size, Tile};
 pub use dark::DarkMeter;
 pub use develop::{Demosaic, DevelopParams, Developer, IDENTITY, Matrix};
 pub use error::Error;
 pub use mosaic::Mosaic;
-pub use raw_format::{Colour, Packing, RawFormat, Tile};
+pub use raw_format::{Packing, RawFormat};
 pub use simd::InstructionSet;
 pub use statistics::{Histogram, QuadSums, Statistics, Zone};
-pub use stream_format::{Layout, Plane, StreamFormat};
-pub use view::{MIN_SIDE, RawView, Rect, WordLayout, check_size};
+pub use view::{MIN_SIDE, RawView, WordLayout, check_size};

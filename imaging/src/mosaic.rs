@@ -133,7 +133,7 @@ fn unpack_using<'a>(
     statistics: &mut Statistics,
     out: &'a mut [u8],
 ) -> Result<RawView<'a>, Error> {
-    let tile = source.format().tile().shifted(picture.x, picture.y);
+    let tile = source.format().tile().at(picture.x, picture.y);
     let format = source.format().unpacked().with_tile(tile);
     let (width, height) = (picture.width as usize, picture.height as usize);
     let (left, top) = (picture.x as usize, picture.y as usize);

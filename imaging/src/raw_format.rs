@@ -1,98 +1,12 @@
-//! Colour tiles and the formats in which sensors deliver them.
+//! The formats in which sensors deliver their samples.
 
 use std::{fmt, str::FromStr};
 
-use crate::Error;
-
-/// A filter colour. `as usize` indexes RGB triples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Colour {
-    Red,
-    Green,
-    Blue,
-}
-
-/// The 2x2 colour filter at the frame's top left corner.
-///
-/// *Tile order* is top left, top right, bottom left, bottom right: pixel
-/// (x, y) is at position `2 * (y % 2) + x % 2`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Tile {
-    Rggb,
-    Grbg,
-    Gbrg,
-    Bggr,
-    Mono,
-}
-
-impl Tile {
-    /// Every tile. A colour tile's index is its red position.
-    pub const ALL: [Self; 5] = [Self::Rggb, Self::Grbg, Self::Gbrg, Self::Bggr, Self::Mono];
-
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Rggb => "rggb",
-            Self::Grbg => "grbg",
-            Self::Gbrg => "gbrg",
-            Self::Bggr => "bggr",
-            Self::Mono => "mono",
-        }
-    }
-
-    /// The position of red, unless the sensor is mono.
-    pub fn red(self) -> Option<usize> {
-        (self != Self::Mono).then_some(self as usize)
-    }
-
-    /// The position of blue, unless the sensor is mono.
-    pub fn blue(self) -> Option<usize> {
-        self.red().map(|red| red ^ 3)
-    }
-
-    /// The colours in tile order. All of a mono sensor counts as green.
-    pub const fn colours(self) -> [Colour; 4] {
-        use Colour::{Blue, Green, Red};
-        match self {
-            Self::Rggb => [Red, Green, Green, Blue],
-            Self::Grbg => [Green, Red, Blue, Green],
-            Self::Gbrg => [Green, Blue, Red, Green],
-            Self::Bggr => [Blue, Green, Green, Red],
-            Self::Mono => [Green; 4],
-        }
-    }
-
-    /// The tile of a crop that starts at (x, y).
-    pub fn shifted(self, x: u32, y: u32) -> Self {
-        self.red().map_or(self, |red| {
-            Self::ALL[red ^ position(x as usize, y as usize)]
-        })
-    }
-}
+use crate::{Error, Tile};
 
 /// The tile position of pixel (x, y).
 pub(crate) const fn position(x: usize, y: usize) -> usize {
     2 * (y % 2) + x % 2
-}
-
-impl fmt::Display for Tile {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Tile {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let known = Self::ALL
-            .into_iter()
-            .find(|tile| text.eq_ignore_ascii_case(tile.name()));
-        known.ok_or_else(|| Error::UnknownName {
-            what: "tile",
-            given: text.into(),
-            expected: "rggb, grbg, gbrg, bggr or mono",
-        })
-    }
 }
 
 /// How samples lie in a row.
@@ -193,7 +107,7 @@ impl FromStr for RawFormat {
                 Some(depth) => (depth, Packing::Mipi),
                 None => (depth, Packing::Unpacked),
             };
-            Some((tile.parse().ok()?, depth.parse().ok()?, packing))
+            Some((Tile::named(tile)?, depth.parse().ok()?, packing))
         };
         let (tile, bits, packing) = parts().ok_or_else(|| Error::UnknownName {
             what: "raw format",

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Error, InstructionSet, Packing, RawFormat, unpack};
+use crate::{Error, InstructionSet, Packing, RawFormat, Rect, Size, unpack};
 
 /// The fewest columns or rows of a frame.
 pub const MIN_SIDE: u32 = 4;
@@ -17,32 +17,6 @@ pub fn check_size(width: u32, height: u32) -> Result<(), Error> {
         Ok(())
     } else {
         Err(Error::Size { width, height })
-    }
-}
-
-/// An area of a frame, in pixels.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Rect {
-    pub x: u32,
-    pub y: u32,
-    pub width: u32,
-    pub height: u32,
-}
-
-impl Rect {
-    pub const fn new(x: u32, y: u32, width: u32, height: u32) -> Self {
-        Self {
-            x,
-            y,
-            width,
-            height,
-        }
-    }
-}
-
-impl fmt::Display for Rect {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}x{}+{}+{}", self.width, self.height, self.x, self.y)
     }
 }
 
@@ -182,6 +156,10 @@ impl<'a> RawView<'a> {
         self.height
     }
 
+    pub fn size(&self) -> Size {
+        Size::new(self.width, self.height)
+    }
+
     /// The rows as they are stored.
     pub fn bytes(&self) -> &'a [u8] {
         self.bytes
@@ -203,7 +181,7 @@ impl<'a> RawView<'a> {
 
     /// The whole frame.
     pub fn bounds(&self) -> Rect {
-        Rect::new(0, 0, self.width, self.height)
+        self.size().into()
     }
 
     /// Fills `samples` from row `y`, starting at column `x`.
@@ -216,9 +194,7 @@ impl<'a> RawView<'a> {
     }
 
     pub(crate) fn check_inside(&self, area: Rect) -> Result<(), Error> {
-        let fits =
-            |start: u32, length, end| start.checked_add(length).is_some_and(|sum| sum <= end);
-        if fits(area.x, area.width, self.width) && fits(area.y, area.height, self.height) {
+        if area.lies_within(self.size()) {
             Ok(())
         } else {
             Err(Error::Outside {

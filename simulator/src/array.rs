@@ -2,32 +2,7 @@
 
 use std::fmt;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Rect {
-    pub x: u32,
-    pub y: u32,
-    pub width: u32,
-    pub height: u32,
-}
-
-impl Rect {
-    pub const fn new(x: u32, y: u32, width: u32, height: u32) -> Self {
-        Self {
-            x,
-            y,
-            width,
-            height,
-        }
-    }
-
-    pub fn has_column(&self, x: u32) -> bool {
-        (self.x..self.x + self.width).contains(&x)
-    }
-
-    pub fn has_row(&self, y: u32) -> bool {
-        (self.y..self.y + self.height).contains(&y)
-    }
-}
+pub use bayerd_types::Rect;
 
 /// The colour filter on one pixel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,10 +14,12 @@ pub enum Filter {
 }
 
 /// The filters on two rows of two pixels. It prints as `grbg`, `mono` and so on.
+///
+/// The drivers' `Tile` is not used here, so that tests can hold its arithmetic to this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Tile(pub [Filter; 4]);
+pub struct FilterPattern(pub [Filter; 4]);
 
-impl Tile {
+impl FilterPattern {
     pub const RGGB: Self = Self([Filter::Red, Filter::Green, Filter::Green, Filter::Blue]);
     pub const GRBG: Self = Self([Filter::Green, Filter::Red, Filter::Blue, Filter::Green]);
     pub const GBRG: Self = Self([Filter::Green, Filter::Blue, Filter::Red, Filter::Green]);
@@ -59,7 +36,7 @@ impl Tile {
     }
 }
 
-impl fmt::Display for Tile {
+impl fmt::Display for FilterPattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if *self == Self::MONO {
             return f.write_str("mono");
@@ -85,5 +62,5 @@ pub(crate) struct Array {
     /// The part of `lit` that the scene is fitted to.
     pub picture: Rect,
     /// The filters from address (0, 0) on.
-    pub tile: Tile,
+    pub tile: FilterPattern,
 }

@@ -1,6 +1,6 @@
 //! A frame as a capture bridge would report it, and the truth about it.
 
-use crate::Tile;
+use crate::FilterPattern;
 use crate::array::Array;
 use crate::readout::{Readout, Row};
 
@@ -51,7 +51,7 @@ pub struct Truth {
     pub channel_gains: [f64; 4],
     /// In output codes, before clipping, so it may be negative.
     pub black: [f64; 4],
-    pub tile: Tile,
+    pub tile: FilterPattern,
     /// The column and row address of the first pixel.
     pub origin: (u32, u32),
     /// Rows differ in exposure or gain, or the chip spoilt the frame in some other way.
@@ -90,7 +90,7 @@ impl Truth {
             exposure_us: row(0).exposure_ns() as f64 / 1e3,
             channel_gains: sites.map(gain),
             black: sites.map(black),
-            tile: Tile(sites.map(|site| array.tile.at(column(site), row(site).address))),
+            tile: FilterPattern(sites.map(|site| array.tile.at(column(site), row(site).address))),
             origin: (columns[0].address, rows[0].address),
             mixed: readout.spoilt || rows_differ(rows, array),
         }

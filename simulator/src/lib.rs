@@ -22,7 +22,7 @@ mod readout;
 mod render;
 mod scene;
 
-pub use array::{Filter, Rect, Tile};
+pub use array::{Filter, FilterPattern, Rect};
 pub use board::{Board, BoardError};
 pub use bus::{BusError, Delay, I2cBus, OutputLine, SerialPort, SpiBus};
 pub use chip::{Pin, Violation};

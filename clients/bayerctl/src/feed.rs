@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use bayerd_client::{Camera, Frame, Frames, Record, StreamOptions};
-use bayerd_imaging::{Layout, StreamFormat};
+use bayerd_imaging::{Planes, RawFormat, Size};
 
 /// How long a stream may be silent before we ask why.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -80,7 +80,7 @@ impl Silence {
 }
 
 /// Where a frame's rows lie in its buffer.
-pub fn layout(record: &Record) -> Result<Layout> {
-    let format: StreamFormat = record.format.name().parse()?;
-    Ok(format.layout(record.raw_format.parse()?, record.width, record.height))
+pub fn layout(record: &Record) -> Result<Planes> {
+    let raw: RawFormat = record.raw_format.parse()?;
+    Ok((record.format).planes(raw.bits(), Size::new(record.width, record.height)))
 }

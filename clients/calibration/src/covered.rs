@@ -65,7 +65,7 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
     ensure!(
         leak < MOST_LEAK
             && mean(unity_error) < MOST_BLACK_ERROR
-            && hot.len() <= (long.window.area() / 20).min(MOST_ENTRIES),
+            && hot.len() <= (long.width() * long.height() / 20).min(MOST_ENTRIES),
         WrongView::NotCovered
     );
 
@@ -74,7 +74,7 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
         let frame = take(long_us / 16.0, gain)?;
         errors.extend(black_error(&frame).map(|error| (frame.record.gain, error)));
     }
-    let in_area = |&(x, y)| ((long.window.x + x) as u32, (long.window.y + y) as u32);
+    let in_area = |&(x, y)| (long.window.x + x as u32, long.window.y + y as u32);
     Ok(Dark {
         tile: short.tile,
         source: short.record.black_source,
@@ -90,8 +90,8 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
 fn black_error(frame: &Frame) -> Option<[f64; 4]> {
     let mut error = [0.0; 4];
     for place in 0..4 {
-        let columns = (place % 2..frame.window.width).step_by(2);
-        let rows = (place / 2..frame.window.height).step_by(8);
+        let columns = (place % 2..frame.width()).step_by(2);
+        let rows = (place / 2..frame.height()).step_by(8);
         let mut codes: Vec<f32> = rows
             .flat_map(|y| columns.clone().map(move |x| frame.code(x, y)))
             .collect();
@@ -112,8 +112,8 @@ fn hot_pixels(frame: &Frame) -> BTreeSet<(usize, usize)> {
     /// A median absolute deviation is 0.67 sigma, so this is 8 sigma.
     const DEVIATIONS: f32 = 12.0;
     let mut hot = BTreeSet::new();
-    for (x, first_row) in (0..frame.window.width).flat_map(|x| [(x, 0), (x, 1)]) {
-        let rows = (first_row..frame.window.height).step_by(2);
+    for (x, first_row) in (0..frame.width()).flat_map(|x| [(x, 0), (x, 1)]) {
+        let rows = (first_row..frame.height()).step_by(2);
         let mut codes: Vec<f32> = rows.clone().map(|y| frame.code(x, y)).collect();
         let median = quantile(&mut codes, 0.5).unwrap_or_default();
         codes
@@ -130,24 +130,24 @@ fn hot_pixels(frame: &Frame) -> BTreeSet<(usize, usize)> {
 fn column_offsets(frame: &Frame, hot: &BTreeSet<(usize, usize)>, error: [f64; 4]) -> Vec<f32> {
     let (record, window) = (&frame.record, frame.window);
     let (mut offsets, mut variances) = (Vec::new(), Vec::new());
-    for x in 0..window.width {
+    for x in 0..frame.width() {
         let excess = |y| {
             let place = place(x, y);
             let above = f64::from(frame.code(x, y)) - record.black_level[place];
             (above / frame.white() - error[frame.channel(place)]) / record.gain
         };
-        let sound = (0..window.height).filter(|&y| !hot.contains(&(x, y)));
+        let sound = (0..frame.height()).filter(|&y| !hot.contains(&(x, y)));
         let column: Vec<f64> = sound.map(excess).collect();
         let offset = mean(column.iter().copied());
         let variance = mean(column.iter().map(|excess| (excess - offset).powi(2)));
-        variances.push(variance / window.height as f64);
+        variances.push(variance / frame.height() as f64);
         offsets.push(offset);
     }
     let rms = mean(offsets.iter().map(|offset| offset * offset)).sqrt();
     if rms < LEAST_COLUMN_RMS.max(3.0 * mean(variances).sqrt()) {
         return Vec::new();
     }
-    let unseen = std::iter::repeat_n(0.0, window.x);
+    let unseen = std::iter::repeat_n(0.0, window.x as usize);
     unseen
         .chain(offsets.iter().map(|&offset| rounded(offset, 5) as f32))
         .collect()
@@ -168,14 +168,14 @@ fn fit(errors: &[(f64, [f64; 4])], true_gain: impl Fn(f64) -> f64) -> BlackError
 
 impl Dark {
     pub fn is_hot(&self, frame: &Frame, x: usize, y: usize) -> bool {
-        let at = ((frame.window.x + x) as u32, (frame.window.y + y) as u32);
+        let at = (frame.window.x + x as u32, frame.window.y + y as u32);
         self.hot_pixels.contains(&at)
     }
 
     /// A pixel above its true black, as a fraction of the white level.
     pub fn signal(&self, frame: &Frame, x: usize, y: usize) -> f32 {
         let (record, place) = (&frame.record, place(x, y));
-        let column = self.column_offsets.get(frame.window.x + x);
+        let column = self.column_offsets.get(frame.window.x as usize + x);
         let above = f64::from(frame.code(x, y)) - record.black_level[place];
         let error = self.error.share(frame.channel(place), record.gain);
         (above / frame.white() - error) as f32 - column.unwrap_or(&0.0) * record.gain as f32

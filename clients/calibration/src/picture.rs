@@ -2,55 +2,42 @@
 
 use anyhow::{Context, Result, ensure};
 use bayerd_client::{Record, Value, Values};
-use bayerd_imaging::{RawFormat, RawView, Tile};
+use bayerd_imaging::{RawFormat, RawView, Rect, Tile};
 
 /// The part of the picture area that frames show.
-#[derive(Clone, Copy, Debug)]
-pub struct Window {
-    pub width: usize,
-    pub height: usize,
-    pub x: usize,
-    pub y: usize,
-}
-
-impl Window {
-    pub fn of(controls: &Values) -> Result<Self> {
-        let parse = |text: &str| {
-            let mut numbers = text.split(['x', '+']).map(|number| number.parse().ok());
-            Some(Self {
-                width: numbers.next()??,
-                height: numbers.next()??,
-                x: numbers.next()??,
-                y: numbers.next()??,
-            })
-        };
-        let text = controls.get("window").and_then(Value::as_str);
-        text.and_then(parse)
-            .context("the camera does not tell its `window`")
-    }
-
-    pub fn area(&self) -> usize {
-        self.width * self.height
-    }
+pub fn window_of(controls: &Values) -> Result<Rect> {
+    let text = controls.get("window").and_then(Value::as_str);
+    (text.and_then(|text| text.parse().ok())).context("the camera does not tell its `window`")
 }
 
 pub struct Frame {
     pub record: Record,
     pub tile: Tile,
-    pub window: Window,
+    pub window: Rect,
     codes: Vec<f32>,
 }
 
 impl Frame {
-    pub fn decode(record: Record, bytes: &[u8], window: Window) -> Result<Self> {
+    pub fn width(&self) -> usize {
+        self.window.width as usize
+    }
+
+    pub fn height(&self) -> usize {
+        self.window.height as usize
+    }
+
+    pub fn decode(record: Record, bytes: &[u8], window: Rect) -> Result<Self> {
         let (width, height) = (record.width, record.height);
         ensure!(
-            (width as usize, height as usize) == (window.width, window.height),
+            (width, height) == (window.width, window.height),
             "it has {width}x{height} pixels, unlike its window; turn sub-sampling off"
         );
         let format: RawFormat = record.raw_format.parse()?;
         let view = RawView::unpadded(bytes, format, width, height)?;
-        let (mut row, mut codes) = (vec![0; window.width], Vec::with_capacity(window.area()));
+        let (mut row, mut codes) = (
+            vec![0; width as usize],
+            Vec::with_capacity(window.size().pixels() as usize),
+        );
         for y in 0..height {
             view.read_row(0, y, &mut row)?;
             codes.extend(row.iter().copied().map(f32::from));
@@ -83,7 +70,7 @@ impl Frame {
     }
 
     pub fn code(&self, x: usize, y: usize) -> f32 {
-        self.codes[y * self.window.width + x]
+        self.codes[y * self.width() + x]
     }
 
     pub fn white(&self) -> f64 {

@@ -104,7 +104,7 @@ impl<'a> Meter<'a> {
     /// The level of each row, clipped pixels included.
     pub fn rows(&self, frame: &Frame) -> Vec<f64> {
         let row = |y| mean(columns(frame, y).map(|x| self.dark.signal(frame, x, y)));
-        (0..frame.window.height).map(row).collect()
+        (0..frame.height()).map(row).collect()
     }
 
     /// Waits until some frames in a row agree, which outlasts a chip's own black-level loop.
@@ -182,12 +182,12 @@ impl<'a> Meter<'a> {
 
 /// An odd step reaches each place of the tile, and the stagger each column.
 fn columns(frame: &Frame, y: usize) -> impl Iterator<Item = usize> {
-    let step = (frame.window.width / SAMPLES_A_ROW) | 1;
-    (y % step..frame.window.width).step_by(step)
+    let step = (frame.width() / SAMPLES_A_ROW) | 1;
+    (y % step..frame.width()).step_by(step)
 }
 
 fn samples<'a>(dark: &'a Dark, frame: &'a Frame) -> impl Iterator<Item = (usize, usize, f32)> + 'a {
-    (0..frame.window.height)
+    (0..frame.height())
         .flat_map(|y| columns(frame, y).map(move |x| (x, y)))
         .filter(|&(x, y)| !dark.is_hot(frame, x, y))
         .map(|(x, y)| (x, y, dark.signal(frame, x, y)))

@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use anyhow::{Context, Result, bail, ensure};
-use bayerd_client::{BlackSource, Record, Value, Values};
+use bayerd_client::{BlackSource, Record, Rect, Value, Values};
 use bayerd_engine::SWITCHES;
 
-use crate::picture::{Frame, Window, quantile};
+use crate::picture::{Frame, quantile, window_of};
 use crate::{Calibration, Camera, Guide, View, WrongView};
 
 /// These are at their defaults while measuring, so that frames run freely, are linear, and show
@@ -80,7 +80,7 @@ pub struct Session<'a> {
     displaced: Option<Calibration>,
     saved: Values,
     defaults: Values,
-    window: Window,
+    window: Rect,
     request: u64,
     /// How many frames a change may show later than the records say.
     lag: i8,
@@ -91,7 +91,7 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub fn begin(camera: &'a mut dyn Camera, guide: &'a mut dyn Guide) -> Result<Self> {
         let (saved, found) = (camera.settings()?, camera.calibration()?);
-        let (window, defaults) = (Window::of(&saved)?, camera.defaults()?);
+        let (window, defaults) = (window_of(&saved)?, camera.defaults()?);
         // Arithmetic cannot undo a negative delay: a frame that has been delivered stays certain.
         let earlier = Calibration {
             exposure_delay_frames: found.exposure_delay_frames.max(0),
@@ -149,7 +149,7 @@ impl<'a> Session<'a> {
     /// The user's window and rate serve for all but the defects, which need the whole picture.
     fn prepare(&mut self, view: View) -> Result<()> {
         let whole = view == View::Covered
-            && Window::of(&self.defaults)?.area() > Window::of(&self.saved)?.area();
+            && window_of(&self.defaults)?.size().pixels() > window_of(&self.saved)?.size().pixels();
         let framing = if whole { &self.defaults } else { &self.saved };
         let from = |values: &Values, name: &str| Some((name.to_owned(), values.get(name)?.clone()));
         let mut wanted = Values::from([
@@ -172,7 +172,7 @@ impl<'a> Session<'a> {
             (self.saved.keys()).filter(|name| name.ends_with(".mirror") || name.ends_with(".flip"));
         wanted.extend(flips.map(|name| (name.clone(), Value::Bool(false))));
         self.change_to(wanted)?;
-        self.window = Window::of(&self.camera.settings()?)?;
+        self.window = window_of(&self.camera.settings()?)?;
         Ok(())
     }
 
@@ -294,7 +294,7 @@ impl<'a> Session<'a> {
         record.exposure_us = earlier.nominal_exposure_us(record.exposure_us);
         record.gain = earlier.nominal_gain(record.gain);
         let [columns, rows] = earlier.tile_shift.map(u32::from);
-        frame.tile = frame.tile.shifted(columns, rows);
+        frame.tile = frame.tile.at(columns, rows);
         Ok(frame)
     }
 

@@ -41,6 +41,6 @@ pub fn shift(session: &mut Session<'_>, dark: &Dark) -> Result<[u8; 2]> {
 /// The central half each way, in whole tiles.
 fn middle(frame: &Frame) -> impl Iterator<Item = (usize, usize)> {
     let half = |size: usize| size / 8 * 2..size - size / 8 * 2;
-    let columns = half(frame.window.width);
-    half(frame.window.height).flat_map(move |y| columns.clone().map(move |x| (x, y)))
+    let columns = half(frame.width());
+    half(frame.height()).flat_map(move |y| columns.clone().map(move |x| (x, y)))
 }

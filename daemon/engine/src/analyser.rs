@@ -1,6 +1,6 @@
 //! The pixel work behind the loops, which needs no access to the engine.
 
-use bayerd_drivers::{Layout, Tile, Window};
+use bayerd_drivers::Layout;
 use bayerd_imaging::{
     self as imaging, DarkMeter, Mosaic, Packing, RawFormat, RawView, Rect, Statistics,
 };
@@ -12,7 +12,7 @@ pub struct Recipe {
     pub(crate) layout: Layout,
     pub(crate) white_level: u16,
     /// In pixels of the picture. `None` is all of it.
-    pub(crate) metered: Option<Window>,
+    pub(crate) metered: Option<Rect>,
 }
 
 impl Recipe {
@@ -51,9 +51,8 @@ impl Analyser {
         out: &mut [u8],
     ) -> Result<&Analysis, imaging::Error> {
         let analysis = &mut self.analysis;
-        let area = rect(recipe.layout.picture);
-        let dark: Vec<Rect> = recipe.layout.dark.iter().copied().map(rect).collect();
-        analysis.dark = self.dark_meter.measure(frame, &dark, area)?;
+        let area = recipe.layout.picture;
+        analysis.dark = self.dark_meter.measure(frame, &recipe.layout.dark, area)?;
         let statistics = &mut analysis.statistics;
         let picture = &Mosaic::unpack_into(out, frame, area, recipe.white_level, statistics)?;
         analysis.shape = Some((picture.format(), picture.width(), picture.height()));
@@ -62,7 +61,7 @@ impl Analyser {
             Some(part) => analysis
                 .metered
                 .get_or_insert_default()
-                .gather(picture, rect(part)),
+                .gather(picture, part),
             None => analysis.metered = None,
         }
         Ok(analysis)
@@ -71,19 +70,5 @@ impl Analyser {
 
 /// The format in which to view whole frames of `layout`.
 pub fn raw_format(layout: &Layout, packing: Packing) -> Result<RawFormat, imaging::Error> {
-    RawFormat::new(imaging_tile(layout.tile), layout.bits, packing)
-}
-
-pub fn imaging_tile(tile: Tile) -> imaging::Tile {
-    match tile {
-        Tile::Rggb => imaging::Tile::Rggb,
-        Tile::Grbg => imaging::Tile::Grbg,
-        Tile::Gbrg => imaging::Tile::Gbrg,
-        Tile::Bggr => imaging::Tile::Bggr,
-        Tile::Mono => imaging::Tile::Mono,
-    }
-}
-
-fn rect(window: Window) -> Rect {
-    Rect::new(window.x, window.y, window.width, window.height)
+    RawFormat::new(layout.tile, layout.bits, packing)
 }

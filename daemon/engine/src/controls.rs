@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use bayerd_drivers::control::span;
-use bayerd_drivers::{Achieved, Chip, ControlSpec, Refusal, Settings, Values, Window};
+use bayerd_drivers::{Achieved, Chip, ControlSpec, Rect, Refusal, Settings, Values};
 use bayerd_loops::{Aim, Limits, Mains};
 
 pub const EXPOSURE: &str = "exposure_us";
@@ -125,7 +125,7 @@ impl Controls {
 
     /// Puts the controls that go straight to the chip into `wish`.
     pub fn shape(&self, wish: &mut Settings) -> Result<(), Refusal> {
-        wish.window = Window::parse(WINDOW, self.0.text(WINDOW))?;
+        wish.window = bayerd_drivers::parse_window(WINDOW, self.0.text(WINDOW))?;
         wish.frame_rate = self.pinned(FRAME_RATE);
         for (name, value) in &mut wish.controls.0 {
             *value = self.0.get(name).unwrap_or(value).clone();
@@ -188,14 +188,14 @@ impl Controls {
     }
 
     /// The part of the picture to meter, unless it is all.
-    pub fn metered(&self, picture: Window) -> Option<Window> {
+    pub fn metered(&self, picture: Rect) -> Option<Rect> {
         let (width, height) = (picture.width / SPOT_DIVISOR, picture.height / SPOT_DIVISOR);
         match self.0.text(METERING) {
-            "spot" => Some(Window::new(
-                width,
-                height,
+            "spot" => Some(Rect::new(
                 (picture.width - width) / 2,
                 (picture.height - height) / 2,
+                width,
+                height,
             )),
             // A region that a smaller window has cut off gives way to the whole.
             "region" => self.region(picture).ok().flatten(),
@@ -203,14 +203,14 @@ impl Controls {
         }
     }
 
-    pub fn region(&self, picture: Window) -> Result<Option<Window>, Refusal> {
+    pub fn region(&self, picture: Rect) -> Result<Option<Rect>, Refusal> {
         let text = self.0.text(REGION);
         if text.is_empty() {
             return Ok(None);
         }
-        let region = Window::parse(REGION, text)?;
+        let region = bayerd_drivers::parse_window(REGION, text)?;
         let (width, height) = (picture.width, picture.height);
-        match region.check_fits((2, 2), (width, height)) {
+        match bayerd_drivers::check_window(region, (2, 2), (width, height)) {
             Ok(()) => Ok(Some(region)),
             // A device that has not been opened has no size yet.
             Err(_) if width == 0 => Ok(None),

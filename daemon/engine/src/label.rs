@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use bayerd_client::Record;
-use bayerd_drivers::Window;
+use bayerd_drivers::Rect;
 use bayerd_imaging::files::Shot;
 use bayerd_imaging::{Demosaic, DevelopParams, IDENTITY, RawFormat, RawView};
+use bayerd_types::Record;
 
 use crate::Calibration;
 
@@ -24,7 +24,7 @@ pub struct Label {
 /// Where a frame's pixels lie in the picture area.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Place {
-    pub window: Window,
+    pub window: Rect,
     /// For columns and rows.
     pub reversed: [bool; 2],
 }
@@ -42,7 +42,7 @@ impl Place {
 
     /// The picture area's columns, in the frame's order.
     fn columns(&self) -> impl Iterator<Item = usize> {
-        let Window { x, width, .. } = self.window;
+        let Rect { x, width, .. } = self.window;
         (0..width).map(move |index| {
             (x + if self.reversed[0] {
                 width - 1 - index

@@ -21,9 +21,10 @@ mod sensor;
 pub mod simulated;
 pub mod weave;
 
-pub use analyser::{Analyser, Analysis, Recipe, imaging_tile, raw_format};
+pub use analyser::{Analyser, Analysis, Recipe, raw_format};
+pub use bayerd_types::TimestampMark;
 pub use calibration::Calibration;
 pub use controls::SWITCHES;
-pub use engine::{Engine, InForce, Options, TimestampMark};
+pub use engine::{Engine, InForce, Options};
 pub use label::Label;
 pub use schedule::Next;

@@ -8,7 +8,6 @@ use bayerd_drivers::{Achieved, Chip, Delay, Delays, Refusal, Settings};
 use bayerd_loops::{Exposure, Steps};
 
 use crate::Calibration;
-use crate::analyser::imaging_tile;
 
 /// Settings, and what they achieve.
 #[derive(Debug, Clone)]
@@ -31,7 +30,7 @@ impl Plan {
     /// Red's and blue's gain in the chip, over green's.
     pub fn colour_gains(&self) -> [f64; 2] {
         let achieved = &self.achieved;
-        let tile = imaging_tile(achieved.layout.picture_tile());
+        let tile = achieved.layout.picture_tile();
         [tile.red(), tile.blue()]
             .map(|place| place.map_or(1.0, |place| achieved.channel_gains[place] / achieved.gain))
     }

@@ -1,7 +1,7 @@
 //! Controls in their form on the bus.
 
-use bayerd_client::{BusError, ControlInfo, ControlKind, Dict, Value as BusValue};
-use bayerd_drivers::{ControlSpec, Kind, Value, Values};
+use bayerd_client::{BusError, ControlInfo, Dict};
+use bayerd_drivers::{ControlSpec, Kind, Values};
 use zbus::Variant;
 
 /// Far above what any camera's controls need.
@@ -27,57 +27,23 @@ pub fn check_size(dict: &Dict) -> Result<(), BusError> {
 
 pub fn from_dict(dict: &Dict) -> Result<Values, BusError> {
     check_size(dict)?;
-    let from_bus = |value| match value {
-        BusValue::Bool(flag) => Value::Bool(flag),
-        BusValue::Int(number) => Value::Int(number),
-        BusValue::Float(number) => Value::Float(number),
-        BusValue::Text(text) => Value::Text(text),
-    };
-    let entries = bayerd_client::from_dict(dict)?.into_iter();
-    Ok(entries
-        .map(|(name, value)| (name, from_bus(value)))
-        .collect())
+    bayerd_client::from_dict(dict).map(Values)
 }
 
 pub fn to_dict(values: Values) -> Dict {
-    bayerd_client::to_dict(
-        values
-            .0
-            .into_iter()
-            .map(|(name, value)| (name, to_bus(value))),
-    )
-}
-
-fn to_bus(value: Value) -> BusValue {
-    match value {
-        Value::Bool(flag) => BusValue::Bool(flag),
-        Value::Int(number) => BusValue::Int(number),
-        Value::Float(number) => BusValue::Float(number),
-        Value::Text(text) => BusValue::Text(text),
-    }
+    bayerd_client::to_dict(values.0)
 }
 
 pub fn describe(spec: ControlSpec) -> Dict {
-    let (kind, range, choices) = match spec.kind {
-        Kind::Bool => (ControlKind::Bool, None, Vec::new()),
-        Kind::Int { min, max } => (
-            ControlKind::Int,
-            Some([min, max].map(BusValue::Int)),
-            Vec::new(),
-        ),
-        Kind::Float { min, max } => (
-            ControlKind::Float,
-            Some([min, max].map(BusValue::Float)),
-            Vec::new(),
-        ),
-        Kind::Choice(choices) => (ControlKind::Choice, None, choices),
-        Kind::Text => (ControlKind::Text, None, Vec::new()),
-    };
-    let mut info = ControlInfo::new(spec.name, kind);
+    let mut info = ControlInfo::new(spec.name.clone(), spec.notation().kind);
+    match spec.kind {
+        Kind::Int { min, max } => (info.min, info.max) = (Some(min.into()), Some(max.into())),
+        Kind::Float { min, max } => (info.min, info.max) = (Some(min.into()), Some(max.into())),
+        Kind::Choice(choices) => info.choices = choices,
+        Kind::Bool | Kind::Text => {}
+    }
     info.unit = (!spec.unit.is_empty()).then(|| spec.unit.into());
-    (info.min, info.max) = range.map(Into::into).unzip();
-    info.choices = choices;
-    info.default = Some(to_bus(spec.default));
+    info.default = Some(spec.default);
     (info.auto, info.help) = (spec.auto, spec.help);
     info.into_dict()
 }

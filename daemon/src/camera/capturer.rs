@@ -4,12 +4,11 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bayerd_client::Format;
-use bayerd_devices::video::{self, Frame};
+use bayerd_devices::video::Frame;
 use bayerd_drivers::Achieved;
 use bayerd_engine::weave::{Rows, Weaver};
-use bayerd_engine::{Analyser, Label, TimestampMark};
-use bayerd_imaging::{Developer, RawFormat, RawView, StreamFormat};
+use bayerd_engine::{Analyser, Label};
+use bayerd_imaging::{Developer, Format, RawFormat, RawView, Size};
 use bayerd_streams::{Canvas, Layout, Outlet, Picture, Pool};
 use tracing::{debug, warn};
 
@@ -189,19 +188,12 @@ impl Pipeline {
         }
         let recipe = shared.engine().recipe();
         let mut canvas = Canvas::new(&self.pictures);
-        let layout = layout_of(
-            StreamFormat::Raw,
-            frame.pixels.format(),
-            recipe.picture_size(),
-        );
+        let layout = layout_of(Format::Raw, frame.pixels.format(), recipe.picture_size());
         let pixels = canvas.pixels(layout).map_err(Fault::Memory)?;
         let analysis = self.analyser.analyse(&frame.pixels, &recipe, pixels)?;
         let label = {
             let mut engine = shared.engine();
-            engine.set_timestamp_mark(match frame.mark {
-                video::TimestampMark::Start => TimestampMark::Start,
-                video::TimestampMark::End => TimestampMark::End,
-            });
+            engine.set_timestamp_mark(frame.mark);
             engine.frame(frame.sequence, frame.timestamp_ns, analysis)
         };
         let (Some(mut label), Some(raw)) = (label, canvas.finish()) else {
@@ -239,13 +231,13 @@ fn skipped(expected: &mut Option<u64>, sequence: u64) -> u64 {
     sequence.saturating_sub(expected.replace(sequence + 1).unwrap_or(sequence))
 }
 
-fn layout_of(format: StreamFormat, raw: RawFormat, (width, height): (u32, u32)) -> Layout {
-    let layout = format.layout(raw, width, height);
+fn layout_of(format: Format, raw: RawFormat, (width, height): (u32, u32)) -> Layout {
+    let layout = format.planes(raw.bits(), Size::new(width, height));
     Layout {
         width,
         height,
         stride: layout.stride() as u32,
-        size: layout.size(),
+        size: layout.bytes(),
     }
 }
 
@@ -273,7 +265,6 @@ impl Publisher {
                 after_raw();
             }
             has_demosaiced |= format != Format::Bayer8;
-            let format: StreamFormat = format.name().parse().map_err(io::Error::other)?;
             let pixels = canvas.pixels(layout_of(format, picture.format(), size))?;
             let developed = self.developer.develop(picture, &params, format, pixels);
             developed.map_err(io::Error::other)

@@ -216,7 +216,7 @@ impl Camera {
     pub fn overview(&self) -> Overview {
         let engine = self.shared.engine();
         let layout = &engine.target().layout;
-        let tile = bayerd_engine::imaging_tile(layout.picture_tile());
+        let tile = layout.picture_tile();
         Overview {
             width: layout.picture.width,
             height: layout.picture.height,
@@ -324,7 +324,7 @@ impl Camera {
 
     pub fn open_stream(&self, options: StreamOptions, peer: Peer) -> Result<OwnedFd, BusError> {
         self.check_online()?;
-        let pixels = |area: drivers::Window| u64::from(area.width) * u64::from(area.height);
+        let pixels = |area: drivers::Rect| u64::from(area.width) * u64::from(area.height);
         let present = pixels(self.shared.engine().target().layout.picture);
         let usual = pixels(self.shared.engine().chip().default_window());
         self.outlet.open(options, peer, present.max(usual))

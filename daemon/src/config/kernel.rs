@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use bayerd_devices::video::{Overrides, Selector};
-use bayerd_drivers::Tile;
 use bayerd_drivers::document::DocumentError;
 use bayerd_drivers::kernel::Tuning;
+use bayerd_drivers::{Size, Tile};
 use toml::Spanned;
 
 use super::{Bridge, Source, file};
@@ -98,11 +98,10 @@ fn read_number(
 
 fn read_size(source: &Source, entry: &Spanned<String>) -> Result<[u32; 2], DocumentError> {
     let text = entry.get_ref();
-    let side = |side: &str| side.trim().parse().ok().filter(|&pixels: &u32| pixels > 0);
-    let sides = text.split_once(['x', 'X']);
-    let size = sides.and_then(|(width, height)| Some([side(width)?, side(height)?]));
+    let size = text.parse().ok().filter(|size: &Size| size.pixels() > 0);
     let message = format!("`size` cannot be \"{text:.40}\"; write it as WxH, such as 1640x1232");
-    size.ok_or_else(|| source.blame(entry, message))
+    size.map(|size| [size.width, size.height])
+        .ok_or_else(|| source.blame(entry, message))
 }
 
 impl fmt::Display for Kernel {

@@ -82,7 +82,7 @@ pub(super) fn capture(bridge: &config::Bridge, layout: &Layout) -> Result<Captur
 fn request(bridge: &config::Bridge, layout: &Layout) -> Request {
     let (width, height) = super::bridge_size(layout);
     Request {
-        tile: bayerd_engine::imaging_tile(layout.tile),
+        tile: layout.tile,
         bits: layout.bits,
         width,
         height,

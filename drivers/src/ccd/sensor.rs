@@ -2,7 +2,7 @@
 
 use super::source::{self, Fault, Name, require, within};
 use super::timing::{FIRST_PIXEL, MOST_LINES};
-use crate::{Tile, Window};
+use crate::{Rect, Tile};
 
 const TILES: [(&str, Tile); 5] = [
     ("rggb", Tile::Rggb),
@@ -20,8 +20,8 @@ pub struct Sensor {
     pub rows: u32,
     /// At column 0, row 0.
     pub tile: Tile,
-    pub picture: Window,
-    pub optical_black: Vec<Window>,
+    pub picture: Rect,
+    pub optical_black: Vec<Rect>,
 }
 
 impl Sensor {
@@ -33,9 +33,9 @@ impl Sensor {
         )?;
         let rows = within(&source.rows, 2..=MOST_LINES, "`rows`")?;
         let area = |key: &str, text: &Name| {
-            let window = Window::parse(key, text.get_ref())
+            let window = crate::parse_window(key, text.get_ref())
                 .map_err(|refusal| Fault::at(text.span(), refusal))?;
-            let fits = window.check_fits((1, 1), (columns, rows)).is_ok();
+            let fits = crate::check_window(window, (1, 1), (columns, rows)).is_ok();
             require!(
                 fits,
                 text.span(),
@@ -81,6 +81,6 @@ impl Sensor {
     }
 }
 
-fn overlap(a: Window, b: Window) -> bool {
+fn overlap(a: Rect, b: Rect) -> bool {
     a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height
 }

@@ -320,9 +320,7 @@ fn no_mangled_program_panics() {
             settings.controls.set("vsp01m.mode", mode.name.as_str());
             let layout = chip.plan(&settings).unwrap().layout;
             assert_eq!(
-                layout
-                    .picture
-                    .check_fits((2, 2), (layout.width, layout.height)),
+                crate::check_window(layout.picture, (2, 2), (layout.width, layout.height)),
                 Ok(())
             );
         }

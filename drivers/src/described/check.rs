@@ -12,7 +12,7 @@ use super::step::{Sequence, Step};
 use crate::document::{Document, DocumentError};
 use crate::laws::{Codes, Gains};
 use crate::wiring::PinSpec;
-use crate::{Refusal, Window};
+use crate::{Rect, Refusal};
 
 const SIDES: RangeInclusive<u32> = 16..=8192;
 const DEPTHS: [u8; 5] = [8, 10, 12, 14, 16];
@@ -184,7 +184,7 @@ impl Checker<'_> {
             return self.refuse(&mode.bits, message);
         }
         let fits = |area: &Spanned<Area>, least: u32| {
-            let fitted = area.get_ref().0.check_fits((least, least), (width, height));
+            let fitted = crate::check_window(area.get_ref().0, (least, least), (width, height));
             let remedy = format!("use at least {least}x{least}, within {width}x{height}+0+0");
             fitted.or_else(|_| self.refuse(area, format!("the area does not fit; {remedy}")))
         };
@@ -333,6 +333,6 @@ impl Checker<'_> {
     }
 }
 
-fn overlap(a: Window, b: Window) -> bool {
+fn overlap(a: Rect, b: Rect) -> bool {
     a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height
 }

@@ -9,8 +9,8 @@ use crate::laws::{self, Codes, Lines, Readout};
 use crate::quantise::MasterClock;
 use crate::wiring::Wiring;
 use crate::{
-    Achieved, Black, BlackOffset, Chip, ControlSpec, Delays, Driver, Error, Layout, Refusal,
-    Settings, Tile, Values, Window,
+    Achieved, Black, BlackOffset, Chip, ControlSpec, Delays, Driver, Error, Layout, Rect, Refusal,
+    Settings, Tile, Values,
 };
 
 const FLIPS: [&str; 2] = ["sensor.mirror", "sensor.flip"];
@@ -35,7 +35,7 @@ impl Described {
         let tile = match keys.text("tile") {
             "auto" => mode.tile,
             "mono" => Tile::Mono,
-            _ => Tile::of_board(keys),
+            _ => crate::geometry::board_tile(keys),
         };
         let (width, height) = (*mode.width.get_ref(), *mode.height.get_ref());
         let tile_from = |mirrored: u32, flipped: u32| match file.flips.keep_tile {
@@ -121,7 +121,7 @@ impl Chip for Described {
         laws::flip_controls(FLIPS, fields.map(|field| field.is_some().then_some(false)))
     }
 
-    fn default_window(&self) -> Window {
+    fn default_window(&self) -> Rect {
         laws::picture_area(&self.readout.layout)
     }
 

@@ -7,7 +7,7 @@ use super::field::Field;
 use super::step::Sequence;
 use crate::document::Number;
 use crate::laws::GainLaw;
-use crate::{Delay, Shutter, Tile, Window};
+use crate::{Delay, Rect, Shutter, Tile};
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -212,21 +212,21 @@ pub struct Mode {
 }
 
 impl Mode {
-    pub fn picture_area(&self) -> Window {
-        let whole = Window::new(*self.width.get_ref(), *self.height.get_ref(), 0, 0);
+    pub fn picture_area(&self) -> Rect {
+        let whole = Rect::new(0, 0, *self.width.get_ref(), *self.height.get_ref());
         self.picture.as_ref().map_or(whole, |area| area.get_ref().0)
     }
 }
 
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Area(pub Window);
+pub struct Area(pub Rect);
 
 impl TryFrom<String> for Area {
     type Error = crate::Refusal;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        Window::parse("area", &text).map(Self)
+        crate::parse_window("area", &text).map(Self)
     }
 }
 

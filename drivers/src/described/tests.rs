@@ -7,7 +7,7 @@ use embedded_hal::i2c::{ErrorType, I2c, Operation};
 
 use super::*;
 use crate::wiring::{Bus, I2cPort, Pins, Wiring};
-use crate::{Driver, Error, Settings, Tile, Window};
+use crate::{Driver, Error, Rect, Settings, Tile};
 
 const SCM20025: &str = include_str!("../../../boards/sensors/scm20025.toml");
 const MT9V034: &str = include_str!("../../../boards/sensors/mt9v034.toml");
@@ -206,11 +206,11 @@ fn a_change_is_held_and_each_number_goes_in_one_transfer() {
 fn a_mirror_moves_the_window_the_dark_pixels_and_the_tile() {
     let chip = chip(WIDE);
     let mut settings = Settings::defaults(&*chip);
-    settings.window = Window::new(32, 16, 4, 2);
+    settings.window = Rect::new(4, 2, 32, 16);
     settings.controls.set("sensor.mirror", true);
     let layout = chip.plan(&settings).unwrap().layout;
-    assert_eq!(layout.picture, Window::new(32, 16, 28, 2));
-    assert_eq!(layout.dark, [Window::new(8, 64, 72, 0)]);
+    assert_eq!(layout.picture, Rect::new(28, 2, 32, 16));
+    assert_eq!(layout.dark, [Rect::new(72, 0, 8, 64)]);
     assert_eq!(layout.tile, Tile::Grbg);
 }
 

@@ -15,8 +15,8 @@ use std::sync::Arc;
 use crate::probe::{Judgement, Verdict};
 use crate::wiring::{I2cPort, PinSpec, Wiring};
 use crate::{
-    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Refusal, Settings,
-    Tile, Window,
+    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
+    Settings, Tile,
 };
 use board::{CIF, Hdcs, VGA};
 use link::BitTime;
@@ -69,8 +69,8 @@ impl Chip for Hdcs {
         controls::specs(self.has_low_bits)
     }
 
-    fn default_window(&self) -> Window {
-        Window::new(self.array.width, self.array.height, 0, 0)
+    fn default_window(&self) -> Rect {
+        Rect::new(0, 0, self.array.width, self.array.height)
     }
 
     fn plan(&self, wish: &Settings) -> Result<Achieved, Refusal> {

@@ -9,13 +9,13 @@ use super::timing::{ColumnTiming, Exposure, MAX_CT, MAX_ROWEXP, Scan};
 use crate::image::Image;
 use crate::quantise::nearest;
 use crate::strips::{self, Axis, Sampling};
-use crate::{Achieved, Black, Refusal, Settings, Shutter, Tile, Values, Window};
+use crate::{Achieved, Black, Rect, Refusal, Settings, Shutter, Tile, Values};
 
 /// Each side of the picture has a border, and then a dark strip (Table 37).
 const BORDER: u32 = 4;
 const DARK: u32 = 8;
 const ORIGIN: u32 = DARK + BORDER;
-/// Window addresses count in fours.
+/// Rect addresses count in fours.
 const GRID: u32 = 4;
 /// Assumed, in codes of the ADC: the datasheet gives none.
 const PEDESTAL: f64 = 16.0;
@@ -192,7 +192,7 @@ fn least_timing(chip: &Hdcs, controls: &Values, high_gain: bool) -> Result<Colum
 
 /// The pixels that are read.
 struct Area {
-    window: Window,
+    window: Rect,
     columns: Axis,
     rows: Axis,
     /// NCP, which averaging does not lower.
@@ -225,7 +225,7 @@ impl Area {
         let (array, wished) = (chip.array, wish.window);
         // Less than two tiles a side cannot be developed.
         let least_size = (least_width.max(2 * across.period), 2 * down.period);
-        wished.check_fits(least_size, (array.width, array.height))?;
+        crate::check_window(wished, least_size, (array.width, array.height))?;
         let window = wished.aligned((width_step, GRID), (GRID, GRID));
 
         let (left, top) = (ORIGIN + window.x, ORIGIN + window.y);

@@ -187,7 +187,7 @@ fn halving_leaves_at_least_four_pixels_a_side() {
     let chip = chip(VGA, Values::default());
     let picture = |width, height| {
         let plan = planned(&chip, |wish| {
-            wish.window = Window::new(width, height, 0, 0);
+            wish.window = Rect::new(0, 0, width, height);
             wish.controls.set(control::MODE, "shutter");
             for name in [control::SKIP_COLUMNS, control::SKIP_ROWS, control::AVERAGE] {
                 wish.controls.set(name, true);
@@ -195,7 +195,7 @@ fn halving_leaves_at_least_four_pixels_a_side() {
         });
         plan.map(|plan| plan.achieved.layout.picture)
     };
-    assert_eq!(picture(16, 8), Ok(Window::new(4, 4, 0, 0)));
+    assert_eq!(picture(16, 8), Ok(Rect::new(0, 0, 4, 4)));
     for refused in [picture(8, 8), picture(16, 4)] {
         assert!(refused.unwrap_err().to_string().contains("at least 16x8"));
     }

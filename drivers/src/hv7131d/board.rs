@@ -19,7 +19,7 @@ pub fn keys() -> Vec<ControlSpec> {
             false,
             "HSYNC pulses with the pixel clock while data is valid.",
         ),
-        Tile::key(Tile::Rggb, "The colours at row 0, column 0 of the array."),
+        crate::geometry::tile_key(Tile::Rggb, "The colours at row 0, column 0 of the array."),
         ControlSpec::text(
             "dark_columns",
             "0, 647",
@@ -61,7 +61,7 @@ impl Hv7131d {
         let keys = &board.keys;
         Ok(Self {
             clock: MasterClock::new(board.clock_hz),
-            tile: Tile::of_board(keys),
+            tile: crate::geometry::board_tile(keys),
             dark_columns: strips::parse(keys, "dark_columns", ORIGIN..ORIGIN + PICTURE.0, COLUMNS)?,
             hsync_with_clock: keys.flag("hsync_with_clock"),
             lines_in_high_bytes: keys.flag("lines_in_high_bytes"),

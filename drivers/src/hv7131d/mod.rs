@@ -15,8 +15,8 @@ use std::sync::Arc;
 use crate::probe::{Judgement, Verdict};
 use crate::wiring::{I2cPort, PinSpec, Wiring};
 use crate::{
-    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Refusal, Settings,
-    Window,
+    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
+    Settings,
 };
 use board::Hv7131d;
 use plan::Plan;
@@ -48,8 +48,8 @@ impl Chip for Hv7131d {
         controls::specs()
     }
 
-    fn default_window(&self) -> Window {
-        Window::new(640, 480, 0, 0)
+    fn default_window(&self) -> Rect {
+        Rect::new(0, 0, 640, 480)
     }
 
     fn plan(&self, wish: &Settings) -> Result<Achieved, Refusal> {

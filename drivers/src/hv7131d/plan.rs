@@ -30,7 +30,7 @@ impl Plan {
             return Err(Refusal::needs_pin(control::SINGLE_FRAME, "enable"));
         }
         // The picture area ends before row 487, so the chip never shortens a window.
-        wish.window.check_fits((2, 2), PICTURE)?;
+        crate::check_window(wish.window, (2, 2), PICTURE)?;
         let window = wish.window.aligned((2, 2), (1, 1));
         let (left, top) = (ORIGIN + window.x, ORIGIN + window.y);
         let dark = match controls.flag(control::DARK_COLUMNS) {

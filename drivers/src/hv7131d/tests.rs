@@ -14,7 +14,7 @@ fn planned(controls: Values, change: impl FnOnce(&mut Settings)) -> Result<Plan,
         keys: Values::defaults(&board::keys()),
     })?;
     let mut wish = Settings::defaults(&chip);
-    wish.window = Window::new(642, 482, 0, 0);
+    wish.window = Rect::new(0, 0, 642, 482);
     wish.controls.set(control::DARK_COLUMNS, false);
     wish.controls.update(&controls);
     change(&mut wish);
@@ -54,7 +54,7 @@ fn the_longest_undivided_exposures_are_4_246_and_1_677_seconds() {
 fn a_window_that_the_chip_would_cut_short_is_refused() {
     // Row start 200 and height 400 would give 287 lines.
     let refusal = planned(Values::default(), |wish| {
-        wish.window = Window::new(640, 400, 0, 197)
+        wish.window = Rect::new(0, 197, 640, 400)
     });
     assert!(
         refusal

@@ -43,9 +43,9 @@ pub fn keys(colour: bool) -> Vec<ControlSpec> {
         ),
     ];
     keys.extend(port_fields().into_iter().map(|field| field.spec));
-    keys.extend(
-        colour.then(|| Tile::key(Tile::Rggb, "The colours at row 0, column 0 of the array.")),
-    );
+    keys.extend(colour.then(|| {
+        crate::geometry::tile_key(Tile::Rggb, "The colours at row 0, column 0 of the array.")
+    }));
     keys
 }
 
@@ -199,7 +199,7 @@ impl Kac {
         // Of narrower ports, d[1:0] are no part.
         let clamped = 0b11 * u16::from(bits == 12 && keys.flag("clamp_low_bits"));
         Ok(Self {
-            tile: Tile::of_board(keys),
+            tile: crate::geometry::board_tile(keys),
             hclk,
             bits,
             white_level: (1 << bits) - 1 - clamped,

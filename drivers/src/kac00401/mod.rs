@@ -16,8 +16,8 @@ use std::sync::Arc;
 use crate::probe::{self, Judgement};
 use crate::wiring::{I2cPort, PinSpec, Wiring};
 use crate::{
-    Achieved, Board, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Refusal,
-    Settings, Window,
+    Achieved, Board, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
+    Settings,
 };
 use board::Kac;
 use plan::Plan;
@@ -61,8 +61,8 @@ impl Chip for Kac {
     }
 
     /// The optically centred 1/3" picture (Figure 13).
-    fn default_window(&self) -> Window {
-        Window::new(750, 480, 9, 4)
+    fn default_window(&self) -> Rect {
+        Rect::new(9, 4, 750, 480)
     }
 
     fn plan(&self, wish: &Settings) -> Result<Achieved, Refusal> {

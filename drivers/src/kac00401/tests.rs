@@ -34,7 +34,7 @@ fn bytes<const N: usize>(image: &Image, first: u8) -> [u8; N] {
 #[test]
 fn the_whole_array_at_16_5_mhz_runs_at_34_15_frames_a_second() {
     let (achieved, _) =
-        planned(16_500_000, |wish| wish.window = Window::new(768, 488, 0, 0)).unwrap();
+        planned(16_500_000, |wish| wish.window = Rect::new(0, 0, 768, 488)).unwrap();
     assert_eq!((achieved.frame_time_us * 16.5).round(), 483_104.0);
     assert_eq!((1e8 / achieved.frame_time_us).round(), 3415.0);
 }
@@ -56,7 +56,7 @@ fn the_default_window_is_the_reset_state() {
 #[test]
 fn itime_stops_at_the_scanned_rows_plus_the_delay() {
     let (_, image) = planned(24_000_000, |wish| {
-        wish.window = Window::new(94, 8, 0, 2);
+        wish.window = Rect::new(0, 2, 94, 8);
         wish.frame_rate = Some(24e6 / (300.0 * (14.0 + 1.0 + 8.0)));
         wish.exposure_us = 1e6;
     })

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::board::Kac;
 use super::controls;
-use crate::{Refusal, Settings, Window};
+use crate::{Rect, Refusal, Settings};
 
 const ARRAY: (u32, u32) = (768, 488);
 const ROW_OPERATION_CLOCKS: u32 = 206;
@@ -28,7 +28,7 @@ pub enum Mode {
 
 #[derive(Debug, Clone)]
 pub struct Scan {
-    pub window: Window,
+    pub window: Rect,
     pub scanned_rows: RangeInclusive<u32>,
     pub skips_columns: bool,
     pub skips_rows: bool,
@@ -40,13 +40,13 @@ pub struct Scan {
 
 impl Scan {
     pub fn new(wish: &Settings) -> Result<Self, Refusal> {
-        wish.window.check_fits((8, 8), ARRAY)?;
+        crate::check_window(wish.window, (8, 8), ARRAY)?;
         let skips_columns = wish.controls.text(controls::COLUMNS) != "all";
         let skips_rows = wish.controls.text(controls::ROWS) != "all";
         // 4:2 sub-sampling works on groups of four.
         let whole_groups = |size: u32, skips| if skips { size / 4 * 4 } else { size };
         let halved = |size: u32, skips| size >> u32::from(skips);
-        let window = Window {
+        let window = Rect {
             width: whole_groups(wish.window.width, skips_columns),
             height: whole_groups(wish.window.height, skips_rows),
             ..wish.window

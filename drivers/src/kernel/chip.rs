@@ -7,8 +7,8 @@ use super::{Codes, Exposure, FLIPS, Facts, GainLaw, HBLANK, Knob, Tuning};
 use crate::laws::{self, Gains, Lines, Plan, Readout};
 use crate::wiring::{Bus, Wiring};
 use crate::{
-    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Refusal, Settings,
-    Shutter, Window,
+    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Rect, Refusal,
+    Settings, Shutter,
 };
 
 /// For a device that tells neither its blanking nor its frame interval.
@@ -216,7 +216,7 @@ impl Chip for KernelChip {
         controls
     }
 
-    fn default_window(&self) -> Window {
+    fn default_window(&self) -> Rect {
         laws::picture_area(&self.layout())
     }
 

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use super::{Codes, FLIPS};
 use crate::wiring::Wiring;
 use crate::{
-    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Refusal, Settings,
-    Shutter, Tile, Window, laws,
+    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Rect, Refusal,
+    Settings, Shutter, Tile, laws,
 };
 
 const EXPOSURES_US: RangeInclusive<f64> = 1.0..=1e9;
@@ -24,8 +24,8 @@ impl Chip for Unseen {
         controls
     }
 
-    fn default_window(&self) -> Window {
-        Window::new(0, 0, 0, 0)
+    fn default_window(&self) -> Rect {
+        Rect::new(0, 0, 0, 0)
     }
 
     fn plan(&self, wish: &Settings) -> Result<Achieved, Refusal> {

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Codes, Gains};
 use crate::quantise::MasterClock;
-use crate::{Achieved, Black, ControlSpec, Layout, Refusal, Settings, Shutter, Tile, Window};
+use crate::{Achieved, Black, ControlSpec, Layout, Rect, Refusal, Settings, Shutter, Tile};
 
 const SMALLEST_WINDOW: (u32, u32) = (16, 16);
 
@@ -108,11 +108,11 @@ impl Readout {
         })
     }
 
-    fn crop(&self, wish: Window, reversed: [bool; 2]) -> Result<(Window, Layout), Refusal> {
+    fn crop(&self, wish: Rect, reversed: [bool; 2]) -> Result<(Rect, Layout), Refusal> {
         let (whole, area) = (&self.layout, self.layout.picture);
-        wish.check_fits(SMALLEST_WINDOW, (area.width, area.height))?;
+        crate::check_window(wish, SMALLEST_WINDOW, (area.width, area.height))?;
         let window = wish.aligned((2, 2), (2, 2));
-        let turned = |mut part: Window| {
+        let turned = |mut part: Rect| {
             if reversed[0] {
                 part.x = whole.width - part.x - part.width;
             }
@@ -124,7 +124,7 @@ impl Readout {
         let (x, y) = (area.x + window.x, area.y + window.y);
         let layout = Layout {
             tile: self.tiles[usize::from(reversed[0]) + 2 * usize::from(reversed[1])],
-            picture: turned(Window { x, y, ..window }),
+            picture: turned(Rect { x, y, ..window }),
             dark: whole.dark.iter().copied().map(turned).collect(),
             ..Layout::plain(whole.width, whole.height, whole.bits, whole.tile)
         };
@@ -133,8 +133,8 @@ impl Readout {
 }
 
 /// The largest window of a mode.
-pub fn picture_area(layout: &Layout) -> Window {
-    Window::new(layout.picture.width, layout.picture.height, 0, 0).aligned((2, 2), (1, 1))
+pub fn picture_area(layout: &Layout) -> Rect {
+    Rect::new(0, 0, layout.picture.width, layout.picture.height).aligned((2, 2), (1, 1))
 }
 
 /// The controls `names`, for columns and rows, as far as they have a default.

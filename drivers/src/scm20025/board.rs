@@ -34,9 +34,9 @@ pub fn keys(colour: bool) -> Vec<ControlSpec> {
         ),
     ];
     keys.extend(port_fields().into_iter().map(|field| field.spec));
-    keys.extend(
-        colour.then(|| Tile::key(Tile::Rggb, "The colours at row 0, column 0 of the array.")),
-    );
+    keys.extend(colour.then(|| {
+        crate::geometry::tile_key(Tile::Rggb, "The colours at row 0, column 0 of the array.")
+    }));
     keys
 }
 
@@ -129,7 +129,7 @@ pub struct Scm20025 {
 impl Scm20025 {
     pub fn new(board: &Board) -> Result<Self, Refusal> {
         let keys = &board.keys;
-        let tile = Tile::of_board(keys);
+        let tile = crate::geometry::board_tile(keys);
         let (routing, gain_order) = match keys.text("gain_routing") {
             // The datasheet asks for the routing to be left alone, so the gains change places.
             "auto" => (reg::BAYER_ROUTING, tile),

@@ -16,8 +16,8 @@ use std::sync::Arc;
 use crate::probe::{self, Judgement};
 use crate::wiring::{I2cPort, PinSpec, Wiring};
 use crate::{
-    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Refusal, Settings,
-    Window,
+    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
+    Settings,
 };
 use board::Scm20025;
 use plan::Plan;
@@ -55,8 +55,8 @@ impl Chip for Scm20025 {
         controls::specs()
     }
 
-    fn default_window(&self) -> Window {
-        Window::new(board::PICTURE.0, board::PICTURE.1, 0, 0)
+    fn default_window(&self) -> Rect {
+        Rect::new(0, 0, board::PICTURE.0, board::PICTURE.1)
     }
 
     fn plan(&self, wish: &Settings) -> Result<Achieved, Refusal> {

@@ -7,7 +7,7 @@ use super::registers as reg;
 use super::timing::{ROW_OVERHEAD, Timing};
 use crate::image::Image;
 use crate::strips::{self, Axis, Sampling};
-use crate::{Achieved, Black, BlackOffset, Refusal, Settings, Shutter, Window};
+use crate::{Achieved, Black, BlackOffset, Rect, Refusal, Settings, Shutter};
 
 /// 5.4.2. The picture area has three rows more.
 const MAX_WRP: u32 = 292;
@@ -120,13 +120,13 @@ fn put_window(
     chip: &Scm20025,
     wish: &Settings,
     image: &mut Image,
-) -> Result<(Window, Axis, Axis), Refusal> {
+) -> Result<(Rect, Axis, Axis), Refusal> {
     let code = |name| wish.controls.index(name, &control::STEPS);
     let (cf, rf) = (code(control::COLUMN_STEP), code(control::ROW_STEP));
     // The picture keeps an even size, and a skipping colour chip whole tiles.
     let size_steps = (2 << cf, 2 << rf);
     let keep = |code: u8| if chip.is_colour() && code > 0 { 2 } else { 1 };
-    wish.window.check_fits(size_steps, PICTURE)?;
+    crate::check_window(wish.window, size_steps, PICTURE)?;
     let window = wish.window.aligned(size_steps, (keep(cf), keep(rf)));
 
     let sampling = |code: u8| Sampling {

@@ -130,7 +130,7 @@ fn every_state_between_two_writes_is_legal() {
         for exposure_us in [50.0, 8400.0, 8700.0, 16_700.0, 90_000.0, 700_000.0] {
             for shutter in ["rolling", "global"] {
                 let plan = plan(12_270_000, |wish| {
-                    wish.window = Window::parse("window", window).unwrap();
+                    wish.window = crate::parse_window("window", window).unwrap();
                     wish.exposure_us = exposure_us;
                     wish.controls.set(control::SHUTTER, shutter);
                 });

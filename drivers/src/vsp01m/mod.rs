@@ -14,8 +14,8 @@ use std::sync::Arc;
 
 use crate::wiring::{PinSpec, Wiring};
 use crate::{
-    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Refusal, Settings,
-    Window,
+    Achieved, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
+    Settings,
 };
 use board::{AfeUpdate, Vsp};
 use plan::{Plan, Run};
@@ -54,8 +54,8 @@ impl Chip for Vsp {
         controls::specs(&self.program)
     }
 
-    fn default_window(&self) -> Window {
-        Window {
+    fn default_window(&self) -> Rect {
+        Rect {
             x: 0,
             y: 0,
             ..self.program.sensor.picture

@@ -8,7 +8,7 @@ use super::registers::{self as reg, Bits, Image};
 use super::{controls, strobe};
 use crate::ccd::{Changes, MOST_LINES, Mode, NO_BURST, Point, Signal};
 use crate::control::span;
-use crate::{Achieved, Black, Layout, Refusal, Settings, Shutter, Window};
+use crate::{Achieved, Black, Layout, Rect, Refusal, Settings, Shutter};
 
 /// A bound of this driver's; the chip would wait for ever.
 const LONGEST_EXPOSURE_US: f64 = 3600e6;
@@ -312,56 +312,60 @@ fn frame_lines(
 }
 
 /// The first picture row that a zoom sends. Of a window taller than the zoom, it shows the middle.
-fn zoom_top(chip: &Vsp, mode: &Mode, window: Window) -> u32 {
+fn zoom_top(chip: &Vsp, mode: &Mode, window: Rect) -> u32 {
     let excess = window.height.saturating_sub(mode.rows);
     let lowest = chip.program.sensor.picture.height.saturating_sub(mode.rows);
     (window.y + excess / 4 * 2).min(lowest)
 }
 
 /// A CCD sends whole rows, so the window is a crop. Only a zoom sweeps the rows above it away.
-fn geometry(chip: &Vsp, mode: &Mode, wish: Window) -> Result<(Window, Layout), Refusal> {
+fn geometry(chip: &Vsp, mode: &Mode, wish: Rect) -> Result<(Rect, Layout), Refusal> {
     let sensor = &chip.program.sensor;
     let (area, step) = (sensor.picture, mode.row_step);
-    wish.check_fits((LEAST_WINDOW, LEAST_WINDOW), (area.width, area.height))?;
+    crate::check_window(
+        wish,
+        (LEAST_WINDOW, LEAST_WINDOW),
+        (area.width, area.height),
+    )?;
     let grid = 2 * step;
-    let window = Window::new(
-        wish.width & !1,
-        (wish.height / grid).max(1) * grid,
+    let window = Rect::new(
         wish.x & !1,
         wish.y / grid * grid,
+        wish.width & !1,
+        (wish.height / grid).max(1) * grid,
     );
     let mut layout = Layout::plain(sensor.columns, mode.rows, chip.bits, sensor.tile);
     let black = sensor.optical_black.iter().copied();
 
     if mode.zooms {
         layout.tile = sensor.tile.at(0, area.y);
-        layout.picture = Window::new(
-            window.width,
-            window.height.min(mode.rows),
+        layout.picture = Rect::new(
             area.x + window.x,
             window.y.saturating_sub(zoom_top(chip, mode, window)),
+            window.width,
+            window.height.min(mode.rows),
         );
         let beside = black
             .filter(|black| black.y <= area.y && black.y + black.height >= area.y + area.height);
         layout.dark = beside
-            .map(|black| Window {
+            .map(|black| Rect {
                 height: mode.rows,
                 y: 0,
                 ..black
             })
             .collect();
     } else {
-        layout.picture = Window::new(
-            window.width,
-            window.height / step,
+        layout.picture = Rect::new(
             area.x + window.x,
             (area.y + window.y) / step,
+            window.width,
+            window.height / step,
         );
         // Of each `grid` rows, the first two are sent.
         let sent_before = |row: u32| row / grid * 2 + (row % grid).min(2);
         let thinned = black.map(|black| {
             let y = sent_before(black.y);
-            Window {
+            Rect {
                 height: sent_before(black.y + black.height) - y,
                 y,
                 ..black

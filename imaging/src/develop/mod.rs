@@ -21,7 +21,7 @@ use self::band::{Band, Job, Route};
 use self::level::Levels;
 use self::pack::Output;
 use self::tone::Tone;
-use crate::{Error, InstructionSet, RawFormat, RawView, StreamFormat, unpack};
+use crate::{Error, Format, InstructionSet, RawFormat, RawView, unpack};
 
 /// The pipeline's working memory. Reuse it, and it allocates only to grow.
 #[derive(Default)]
@@ -46,22 +46,22 @@ impl Developer {
         }
     }
 
-    /// Writes `source` into the start of `out`, as [`StreamFormat::layout`] describes.
+    /// Writes `source` into the start of `out`, as [`Format::planes`] describes.
     /// Padding is left as it was.
     pub fn develop(
         &mut self,
         source: &RawView<'_>,
         params: &DevelopParams,
-        format: StreamFormat,
+        format: Format,
         out: &mut [u8],
     ) -> Result<(), Error> {
-        let layout = format.layout(source.format(), source.width(), source.height());
+        let layout = format.planes(source.format().bits(), source.size());
         let short = Error::ShortBuffer {
             actual: out.len(),
-            needed: layout.size(),
+            needed: layout.bytes(),
         };
-        let out = out.get_mut(..layout.size()).ok_or(short)?;
-        if format == StreamFormat::Raw {
+        let out = out.get_mut(..layout.bytes()).ok_or(short)?;
+        if format == Format::Raw {
             for (y, row) in out.chunks_exact_mut(layout.stride()).enumerate() {
                 unpack::raw_row(self.set, source, 0, y, row);
             }
@@ -71,7 +71,7 @@ impl Developer {
 
         let route = route(source.format(), params, format);
         let (gains, srgb_curve) = match format {
-            StreamFormat::Bayer8 => ([1.0; 3], false),
+            Format::Bayer8 => ([1.0; 3], false),
             _ => (params.gains, params.srgb_curve),
         };
         let white = match route {
@@ -97,8 +97,8 @@ impl Developer {
     }
 }
 
-fn route(raw: RawFormat, params: &DevelopParams, format: StreamFormat) -> Route {
-    let Some(red) = raw.tile().red().filter(|_| format != StreamFormat::Bayer8) else {
+fn route(raw: RawFormat, params: &DevelopParams, format: Format) -> Route {
+    let Some(red) = raw.tile().red().filter(|_| format != Format::Bayer8) else {
         return Route::Grey;
     };
     let plain_bytes = DevelopParams {

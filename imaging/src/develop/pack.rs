@@ -3,7 +3,7 @@
 use super::rows::STEP;
 use super::yuv::{self, Chroma, PlanarRow};
 use crate::simd::{InstructionSet, Simd, Vector, store_clipped, store_tail};
-use crate::{Layout, StreamFormat};
+use crate::{Format, Planes};
 
 /// How far ahead of the stores their cache lines are asked for, in bytes.
 const PREFETCH: usize = 2048;
@@ -71,8 +71,8 @@ fn store<S: Simd, const N: usize>(
 
 /// The part of a frame's buffer that holds some of its rows, from an even one on.
 pub(super) struct Output<'a> {
-    format: StreamFormat,
-    layout: &'a Layout,
+    format: Format,
+    layout: &'a Planes,
     planes: [&'a mut [u8]; 3],
     pub(super) rows: std::ops::Range<usize>,
     /// Whether the three channels are equal.
@@ -80,17 +80,12 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn new(
-        format: StreamFormat,
-        layout: &'a Layout,
-        grey: bool,
-        frame: &'a mut [u8],
-    ) -> Self {
+    pub(super) fn new(format: Format, layout: &'a Planes, grey: bool, frame: &'a mut [u8]) -> Self {
         let start = |plane: usize| {
             layout
-                .planes()
+                .each()
                 .get(plane)
-                .map_or(layout.size(), |p| p.offset)
+                .map_or(layout.bytes(), |p| p.offset)
         };
         let (rest, third) = frame.split_at_mut(start(2));
         let (first, second) = rest.split_at_mut(start(1));
@@ -98,14 +93,14 @@ impl<'a> Output<'a> {
             format,
             layout,
             planes: [first, second, third],
-            rows: 0..layout.planes()[0].rows,
+            rows: 0..layout.each()[0].rows,
             grey,
         }
     }
 
     /// Splits after an even number of `rows`.
     pub(super) fn split(self, rows: usize) -> (Self, Self) {
-        let stride = |plane: usize| self.layout.planes().get(plane).map_or(0, |p| p.stride);
+        let stride = |plane: usize| self.layout.each().get(plane).map_or(0, |p| p.stride);
         let [first, second, third] = self.planes;
         let first = first.split_at_mut(rows * stride(0));
         let second = second.split_at_mut(rows / 2 * stride(1));
@@ -132,7 +127,7 @@ impl<'a> Output<'a> {
         planar: &mut [PlanarRow; 2],
         develop: impl FnOnce(Sink<'_>),
     ) {
-        let (index, planes) = (y - self.rows.start, self.layout.planes());
+        let (index, planes) = (y - self.rows.start, self.layout.each());
         let cut = |bytes, plane: usize, index: usize| -> &mut [u8] {
             let bytes: &mut [u8] = bytes;
             &mut bytes[index * planes[plane].stride..][..planes[plane].row_bytes]
@@ -140,13 +135,13 @@ impl<'a> Output<'a> {
         let [first, second, third] = &mut self.planes;
         let row = cut(first, 0, index);
         let direct = match self.format {
-            StreamFormat::Rgb => Sink::Rgb(row),
-            StreamFormat::Bgrx => Sink::Bgrx(row),
-            StreamFormat::Bayer8 | StreamFormat::Gray8 if self.grey => Sink::Grey(row),
+            Format::Rgb => Sink::Rgb(row),
+            Format::Bgrx => Sink::Bgrx(row),
+            Format::Bayer8 | Format::Gray8 if self.grey => Sink::Grey(row),
             format => {
                 let this = &mut planar[y % 2];
                 develop(this.sink());
-                if format == StreamFormat::Gray8 {
+                if format == Format::Gray8 {
                     return yuv::full_luma(set, this, row);
                 }
                 yuv::limited_luma(set, this, row);
@@ -154,7 +149,7 @@ impl<'a> Output<'a> {
                 if y % 2 == 1 || y + 1 == self.rows.end {
                     let second = cut(second, 1, index / 2);
                     let chroma = match format {
-                        StreamFormat::Nv12 => Chroma::Interleaved(second),
+                        Format::Nv12 => Chroma::Interleaved(second),
                         _ => Chroma::Planar(second, cut(third, 2, index / 2)),
                     };
                     yuv::chroma(set, [&planar[0], &planar[y % 2]], chroma);

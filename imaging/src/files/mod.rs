@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use image::codecs::{jpeg::JpegEncoder, png::PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
 
-use crate::{DevelopParams, Developer, Error, RawView, StreamFormat, check_size};
+use crate::{DevelopParams, Developer, Error, Format, RawView, Size, check_size};
 
 const JPEG_QUALITY: u8 = 92;
 
@@ -74,10 +74,10 @@ impl FileFormat {
     }
 
     /// What the file holds: `Rgb` or `Raw`.
-    pub const fn stream_format(self) -> StreamFormat {
+    pub const fn stream_format(self) -> Format {
         match self {
-            Self::Png | Self::Jpeg | Self::Ppm => StreamFormat::Rgb,
-            Self::Pgm | Self::Raw | Self::Dng => StreamFormat::Raw,
+            Self::Png | Self::Jpeg | Self::Ppm => Format::Rgb,
+            Self::Pgm | Self::Raw | Self::Dng => Format::Raw,
         }
     }
 }
@@ -102,7 +102,7 @@ pub fn save(
     let file_format = FileFormat::from_path(path)?;
     let (raw, width, height) = (source.format(), source.width(), source.height());
     let format = file_format.stream_format();
-    let mut frame = vec![0; format.layout(raw, width, height).size()];
+    let mut frame = vec![0; format.planes(raw.bits(), Size::new(width, height)).bytes()];
     Developer::default().develop(source, params, format, &mut frame)?;
     match file_format {
         FileFormat::Png | FileFormat::Jpeg | FileFormat::Ppm => {
@@ -135,11 +135,11 @@ pub fn save(
 /// Saves a frame of the `rgb` stream format as PNG, JPEG or PPM, by the extension of `path`.
 pub fn save_rgb(path: &Path, frame: &[u8], width: u32, height: u32) -> Result<(), FileError> {
     let file_format = FileFormat::from_path(path)?;
-    if file_format.stream_format() != StreamFormat::Rgb {
+    if file_format.stream_format() != Format::Rgb {
         return Err(FileError::WrongSource(file_format));
     }
     check_size(width, height)?;
-    let layout = StreamFormat::Rgb.layout(crate::RawFormat::MONO8, width, height);
+    let layout = Format::Rgb.planes(8, Size::new(width, height));
     write_atomically(path, |out| {
         let mut pixels = Vec::with_capacity(frame.len());
         layout.write_unpadded(frame, &mut pixels)?;

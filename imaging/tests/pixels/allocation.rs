@@ -4,7 +4,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use bayerd_imaging::{DarkMeter, Demosaic, Developer, Mosaic, Rect, Statistics, StreamFormat};
+use bayerd_imaging::{DarkMeter, Demosaic, Developer, Format, Mosaic, Rect, Statistics};
 
 use crate::frames::{Chart, format};
 
@@ -49,7 +49,7 @@ fn later_frames_allocate_nothing() {
             .unwrap();
         for demosaic in [Demosaic::Fast, Demosaic::Best] {
             params.demosaic = demosaic;
-            for stream in StreamFormat::ALL {
+            for &stream in &Format::ALL[..7] {
                 developer
                     .develop(&mosaic.view(), &params, stream, &mut out)
                     .unwrap();

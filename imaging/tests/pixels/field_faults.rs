@@ -1,8 +1,6 @@
 //! Faults that users of other camera stacks have reported.
 
-use bayerd_imaging::{
-    Demosaic, DevelopParams, Mosaic, RawView, Rect, Statistics, StreamFormat, Tile,
-};
+use bayerd_imaging::{Demosaic, DevelopParams, Format, Mosaic, RawView, Rect, Statistics, Tile};
 
 use crate::frames::{Frame, develop, expose, format, noise};
 
@@ -12,7 +10,7 @@ fn padding_does_not_shear_rows() {
         let (raw, mut noise) = (format(name), noise(1));
         let frame = Frame::new(raw, 70, 9, |_, _| noise() & raw.max_code());
         let params = DevelopParams::new(raw);
-        for stream in StreamFormat::ALL {
+        for &stream in &Format::ALL[..7] {
             let expected = develop(&frame.view(), &params, stream);
             for padding in [1, 2, 7, 32, 1000] {
                 let padded = frame.clone().stored(padding, None);
@@ -83,7 +81,7 @@ fn assert_orange(view: &RawView<'_>) {
             demosaic,
             ..DevelopParams::plain(view.format())
         };
-        let rgb = develop(view, &params, StreamFormat::Rgb);
+        let rgb = develop(view, &params, Format::Rgb);
         assert!(rgb.chunks(3).all(|pixel| pixel == ORANGE), "{view:?}");
     }
 }
@@ -107,9 +105,7 @@ fn red_stays_red_in_a_frame_read_from_any_corner() {
     for &tile in &Tile::ALL[..4] {
         let frame = orange(tile, 8, 7);
         for (left, top) in [(7, 0), (0, 6), (7, 6), (7, 5)] {
-            let flipped = frame
-                .format
-                .with_tile(tile.shifted(left as u32, top as u32));
+            let flipped = frame.format.with_tile(tile.at(left as u32, top as u32));
             let flipped = Frame::new(flipped, 8, 6, |x, y| {
                 frame.at(x.abs_diff(left), y.abs_diff(top))
             });

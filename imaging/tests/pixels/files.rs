@@ -2,7 +2,7 @@ use std::os::unix::fs::{FileTypeExt, symlink};
 use std::{fs, thread};
 
 use bayerd_imaging::files::{self, Shot};
-use bayerd_imaging::{DevelopParams, StreamFormat};
+use bayerd_imaging::{DevelopParams, Format};
 use rustix::fs::{CWD, Mode, mkfifoat};
 
 use crate::frames::{Chart, Frame, develop, format};
@@ -56,6 +56,6 @@ fn links_and_pipes_are_written_through_and_not_replaced() {
     assert!(link.is_symlink() && fs::metadata(link).unwrap().file_type().is_fifo());
     assert_eq!(
         reader.join().unwrap(),
-        develop(&frame.view(), &params, StreamFormat::Raw)
+        develop(&frame.view(), &params, Format::Raw)
     );
 }

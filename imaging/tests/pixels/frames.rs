@@ -1,8 +1,6 @@
 //! Frames for the tests, and their bytes as a bridge would store them.
 
-use bayerd_imaging::{
-    DevelopParams, Developer, Packing, RawFormat, RawView, StreamFormat, WordLayout,
-};
+use bayerd_imaging::{DevelopParams, Developer, Format, Packing, RawFormat, RawView, WordLayout};
 
 #[derive(Clone)]
 pub struct Frame {
@@ -107,10 +105,10 @@ pub fn develop_with(
     developer: &mut Developer,
     view: &RawView<'_>,
     params: &DevelopParams,
-    format: StreamFormat,
+    format: Format,
 ) -> Vec<u8> {
-    let layout = format.layout(view.format(), view.width(), view.height());
-    let (mut frame, mut unpadded) = (vec![0x5a; layout.size()], Vec::new());
+    let layout = format.planes(view.format().bits(), view.size());
+    let (mut frame, mut unpadded) = (vec![0x5a; layout.bytes()], Vec::new());
     developer.develop(view, params, format, &mut frame).unwrap();
     layout.write_unpadded(&frame, &mut unpadded).unwrap();
     unpadded
@@ -127,7 +125,7 @@ pub fn noise(seed: u64) -> impl FnMut() -> u16 {
     }
 }
 
-pub fn develop(view: &RawView<'_>, params: &DevelopParams, format: StreamFormat) -> Vec<u8> {
+pub fn develop(view: &RawView<'_>, params: &DevelopParams, format: Format) -> Vec<u8> {
     develop_with(&mut Developer::default(), view, params, format)
 }
 

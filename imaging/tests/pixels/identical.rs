@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use bayerd_imaging::{
-    Demosaic, DevelopParams, Developer, IDENTITY, InstructionSet, Mosaic, Packing, RawFormat, Rect,
-    Statistics, StreamFormat, Tile, WordLayout,
+    Demosaic, DevelopParams, Developer, Format, IDENTITY, InstructionSet, Mosaic, Packing,
+    RawFormat, Rect, Statistics, Tile, WordLayout,
 };
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -102,7 +102,7 @@ impl Developers {
         ))
     }
 
-    fn agree(&self, frame: &Frame, params: &DevelopParams, stream: StreamFormat) -> TestCaseResult {
+    fn agree(&self, frame: &Frame, params: &DevelopParams, stream: Format) -> TestCaseResult {
         let expected = reference::develop(frame, params, stream);
         for developer in self.0.borrow_mut().iter_mut() {
             let actual = develop_with(developer, &frame.view(), params, stream);
@@ -136,11 +136,7 @@ fn the_processors_own_instructions_are_found_and_preferred() {
 #[test]
 fn the_whole_pipeline_matches_the_reference() {
     let developers = Developers::new();
-    let cases = (
-        frames(formats()),
-        parameters(),
-        select(&StreamFormat::ALL[..]),
-    );
+    let cases = (frames(formats()), parameters(), select(&Format::ALL[..7]));
     check(1500, cases, |(frame, mut params, stream)| {
         let max = f64::from(frame.format.max_code());
         params.black = params.black.map(|black| black * max);
@@ -158,7 +154,7 @@ fn the_demosaics_alone_match_the_reference() {
         frames(formats.into()),
         demosaics,
         1..4usize,
-        select(&StreamFormat::ALL[2..]),
+        select(&Format::ALL[2..7]),
     );
     check(500, cases, |(frame, demosaic, threads, stream)| {
         let params = DevelopParams {
@@ -182,7 +178,7 @@ fn every_crop_unpacks_to_its_samples_and_the_same_statistics() {
             let height = (frame.height - y).saturating_sub(below).max(4);
             let crop = Frame::new(frame.format, width, height, |u, v| frame.at(x + u, y + v));
             let params = DevelopParams::new(frame.format);
-            let expected = reference::develop(&crop, &params, StreamFormat::Raw);
+            let expected = reference::develop(&crop, &params, Format::Raw);
             let area = Rect::new(x as u32, y as u32, width as u32, height as u32);
             let profile: Vec<f32> = (crop.samples.chunks_exact(2 * width))
                 .map(|rows| {

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use bayerd_imaging::files::{self, Shot};
-use bayerd_imaging::{DevelopParams, Developer, StreamFormat};
+use bayerd_imaging::{DevelopParams, Developer, Format, Size};
 
 use crate::frames::{Chart, Frame, develop, format};
 
@@ -34,16 +34,21 @@ fn gstreamer_shows_every_format_in_the_same_colours() {
     let (width, height) = (view.width(), view.height());
     let yuv = format!(
         ",colorimetry={},chroma-site={}",
-        StreamFormat::YUV_COLORIMETRY,
-        StreamFormat::YUV_CHROMA_SITE
+        Format::YUV_COLORIMETRY,
+        Format::YUV_CHROMA_SITE
     );
     for (stream, name, colour) in [
-        (StreamFormat::Rgb, "RGB", ""),
-        (StreamFormat::Bgrx, "BGRx", ""),
-        (StreamFormat::Nv12, "NV12", &yuv),
-        (StreamFormat::I420, "I420", &yuv),
+        (Format::Rgb, "RGB", ""),
+        (Format::Bgrx, "BGRx", ""),
+        (Format::Nv12, "NV12", &yuv),
+        (Format::I420, "I420", &yuv),
     ] {
-        let mut frame = vec![0; stream.layout(view.format(), width, height).size()];
+        let mut frame = vec![
+            0;
+            stream
+                .planes(view.format().bits(), Size::new(width, height))
+                .bytes()
+        ];
         Developer::default()
             .develop(&view, &chart.params, stream, &mut frame)
             .unwrap();
@@ -68,10 +73,7 @@ fn ffmpeg_shows_yuv_and_picture_files_in_the_same_colours() {
     let folder = tempfile::tempdir().unwrap();
     let chart = Chart::new(format("grbg12"), 1);
     let view = chart.frame.view();
-    for (stream, name) in [
-        (StreamFormat::Nv12, "nv12"),
-        (StreamFormat::I420, "yuv420p"),
-    ] {
+    for (stream, name) in [(Format::Nv12, "nv12"), (Format::I420, "yuv420p")] {
         fs::write(
             folder.path().join("frame"),
             develop(&view, &chart.params, stream),
@@ -151,7 +153,7 @@ fn libraw_opens_a_mono_dng() {
         &Shot::default(),
     )
     .unwrap();
-    let ours = develop(&frame.view(), &params, StreamFormat::Gray8);
+    let ours = develop(&frame.view(), &params, Format::Gray8);
     let theirs = libraw(&folder, ours.len());
     assert!(
         ours.iter().zip(&theirs).all(|(a, b)| a.abs_diff(*b) <= 2),

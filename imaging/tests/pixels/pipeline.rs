@@ -1,6 +1,6 @@
 //! What each stage is for, against the scene that the samples were made from.
 
-use bayerd_imaging::{Demosaic, DevelopParams, Developer, Error, StreamFormat, Tile};
+use bayerd_imaging::{Demosaic, DevelopParams, Developer, Error, Format, Tile};
 
 use crate::frames::{Chart, Frame, develop, expose, format, noise};
 
@@ -11,7 +11,7 @@ fn every_tile_and_depth_shows_the_scenes_colours() {
             let mut chart = Chart::new(format(depth).with_tile(tile), 1);
             for demosaic in [Demosaic::Fast, Demosaic::Best] {
                 chart.params.demosaic = demosaic;
-                let rgb = develop(&chart.frame.view(), &chart.params, StreamFormat::Rgb);
+                let rgb = develop(&chart.frame.view(), &chart.params, Format::Rgb);
                 chart.assert_shown_by(&rgb, tolerance, &demosaic.to_string());
             }
         }
@@ -22,7 +22,7 @@ fn every_tile_and_depth_shows_the_scenes_colours() {
 fn clipped_highlights_are_white_whatever_the_balance() {
     let Chart { frame, params } = Chart::new(format("grbg12"), 0);
     let clipped = Frame::new(frame.format, 40, 8, |_, _| params.white as u16);
-    let rgb = develop(&clipped.view(), &params, StreamFormat::Rgb);
+    let rgb = develop(&clipped.view(), &params, Format::Rgb);
     assert!(rgb.iter().all(|&code| code == 255));
 }
 
@@ -54,11 +54,11 @@ fn defects_and_column_offsets_leave_no_trace() {
             defects,
             ..plain.clone()
         };
-        for stream in [StreamFormat::Bayer8, StreamFormat::Rgb] {
+        for stream in [Format::Bayer8, Format::Rgb] {
             let expected = develop(&clean.view(), &plain, stream);
             assert_eq!(develop(&marred.view(), &corrected, stream), expected);
         }
-        let untouched = develop(&marred.view(), &corrected, StreamFormat::Raw);
+        let untouched = develop(&marred.view(), &corrected, Format::Raw);
         assert_eq!(untouched[..2], 1023u16.to_le_bytes());
     }
 }
@@ -72,7 +72,7 @@ fn a_large_frame_is_the_same_on_any_number_of_threads() {
             threads,
             ..DevelopParams::new(frame.format)
         };
-        develop(&frame.view(), &params, StreamFormat::I420)
+        develop(&frame.view(), &params, Format::I420)
     };
     let expected = on(1);
     for threads in [0, 7, usize::MAX] {
@@ -95,10 +95,10 @@ fn bad_parameters_and_short_buffers_change_nothing() {
     for spoil in spoilers {
         let mut params = params.clone();
         spoil(&mut params);
-        let result = developer.develop(&frame.view(), &params, StreamFormat::Rgb, &mut out);
+        let result = developer.develop(&frame.view(), &params, Format::Rgb, &mut out);
         assert!(matches!(result, Err(Error::Parameter { .. })));
     }
-    let result = developer.develop(&frame.view(), &params, StreamFormat::Bgrx, &mut out);
+    let result = developer.develop(&frame.view(), &params, Format::Bgrx, &mut out);
     assert!(matches!(result, Err(Error::ShortBuffer { .. })));
     assert!(out.iter().all(|&byte| byte == 9));
 }

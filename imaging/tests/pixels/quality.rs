@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::path::Path;
 
-use bayerd_imaging::{Demosaic, DevelopParams, StreamFormat};
+use bayerd_imaging::{Demosaic, DevelopParams, Format};
 use image::RgbImage;
 use tiff::decoder::{Decoder, DecodingResult};
 
@@ -20,7 +20,7 @@ fn psnr(picture: &RgbImage, demosaic: Demosaic) -> f64 {
         demosaic,
         ..DevelopParams::plain(frame.format)
     };
-    let rgb = develop(&frame.view(), &params, StreamFormat::Rgb);
+    let rgb = develop(&frame.view(), &params, Format::Rgb);
     let inner = (10..height - 10).flat_map(|y| 3 * (y * width + 10)..3 * ((y + 1) * width - 10));
     let squares = inner.map(|at| f64::from(rgb[at].abs_diff(picture.as_raw()[at])).powi(2));
     let error = squares.sum::<f64>() / (3 * (width - 20) * (height - 20)) as f64;

@@ -4,8 +4,7 @@
 use std::sync::LazyLock;
 
 use bayerd_imaging::{
-    Colour, Demosaic, DevelopParams, Developer, IDENTITY, InstructionSet, Matrix, StreamFormat,
-    Tile,
+    Colour, Demosaic, DevelopParams, Developer, Format, IDENTITY, InstructionSet, Matrix, Tile,
 };
 
 use crate::frames::{Frame, develop_with, format};
@@ -20,7 +19,7 @@ pub fn curve(set: InstructionSet) -> Vec<u8> {
         ..DevelopParams::new(ramp.format)
     };
     let mut developer = Developer::using(set);
-    develop_with(&mut developer, &ramp.view(), &params, StreamFormat::Gray8)
+    develop_with(&mut developer, &ramp.view(), &params, Format::Gray8)
 }
 
 static CURVE: LazyLock<Vec<u8>> =
@@ -239,13 +238,13 @@ fn weigh(rgb: [i32; 3], weights: [i32; 3], offset: i32) -> u8 {
 }
 
 /// The frame in `stream`, without padding.
-pub fn develop(frame: &Frame, params: &DevelopParams, stream: StreamFormat) -> Vec<u8> {
-    if stream == StreamFormat::Raw {
+pub fn develop(frame: &Frame, params: &DevelopParams, stream: Format) -> Vec<u8> {
+    if stream == Format::Raw {
         let size = usize::from(frame.format.bits().div_ceil(8));
         let words = frame.samples.iter().map(|sample| sample.to_le_bytes());
         return words.flat_map(|word| word.into_iter().take(size)).collect();
     }
-    if stream == StreamFormat::Bayer8 {
+    if stream == Format::Bayer8 {
         let levels = level(frame, params, [1.0; 3], WHITE).values;
         return levels.into_iter().map(straight).collect();
     }
@@ -267,12 +266,12 @@ pub fn develop(frame: &Frame, params: &DevelopParams, stream: StreamFormat) -> V
         fine.map(|rgb| weigh(rgb, weights, offset)).collect()
     };
     match stream {
-        StreamFormat::Rgb => pixels.concat(),
-        StreamFormat::Bgrx => pixels
+        Format::Rgb => pixels.concat(),
+        Format::Bgrx => pixels
             .iter()
             .flat_map(|&[r, g, b]| [b, g, r, 255])
             .collect(),
-        StreamFormat::Gray8 => luma([9798, 19_235, 3735], 0),
+        Format::Gray8 => luma([9798, 19_235, 3735], 0),
         _ => [
             luma([8414, 16_520, 3208], 16),
             chroma(frame, &pixels, stream),
@@ -281,7 +280,7 @@ pub fn develop(frame: &Frame, params: &DevelopParams, stream: StreamFormat) -> V
     }
 }
 
-fn chroma(frame: &Frame, pixels: &[[u8; 3]], stream: StreamFormat) -> Vec<u8> {
+fn chroma(frame: &Frame, pixels: &[[u8; 3]], stream: Format) -> Vec<u8> {
     let (mut blue, mut red) = (Vec::new(), Vec::new());
     for y in (0..frame.height).step_by(2) {
         for x in (0..frame.width).step_by(2) {
@@ -294,7 +293,7 @@ fn chroma(frame: &Frame, pixels: &[[u8; 3]], stream: StreamFormat) -> Vec<u8> {
             red.push(weigh(mean, [14_392, -12_052, -2340], 128));
         }
     }
-    if stream == StreamFormat::I420 {
+    if stream == Format::I420 {
         return [blue, red].concat();
     }
     blue.into_iter()

@@ -10,7 +10,7 @@ use hdcs::{Hdcs, Size};
 use hv7131d::Hv7131d;
 use scm20025::Scm20025;
 
-use crate::Tile;
+use crate::FilterPattern;
 use crate::chip::{Chip, Context, Setup};
 
 /// Powers up a chip at `cx.now_ns`.
@@ -18,16 +18,16 @@ pub(crate) type Build = fn(&Setup, &mut Context) -> Box<dyn Chip>;
 
 const MODELS: &[(&str, Build)] = &[
     ("hdcs2000", |setup, _| {
-        Hdcs::power_up(setup, Size::Vga, Tile::GRBG)
+        Hdcs::power_up(setup, Size::Vga, FilterPattern::GRBG)
     }),
     ("hdcs2100", |setup, _| {
-        Hdcs::power_up(setup, Size::Vga, Tile::MONO)
+        Hdcs::power_up(setup, Size::Vga, FilterPattern::MONO)
     }),
     ("hdcs1000", |setup, _| {
-        Hdcs::power_up(setup, Size::Cif, Tile::GRBG)
+        Hdcs::power_up(setup, Size::Cif, FilterPattern::GRBG)
     }),
     ("hdcs1100", |setup, _| {
-        Hdcs::power_up(setup, Size::Cif, Tile::MONO)
+        Hdcs::power_up(setup, Size::Cif, FilterPattern::MONO)
     }),
     ("kac00401", |setup, _| {
         Box::new(kac00401::Kac00401::new(setup, true))
@@ -37,10 +37,10 @@ const MODELS: &[(&str, Build)] = &[
     }),
     ("hv7131d", Hv7131d::power_up),
     ("scm20025", |setup, cx| {
-        Scm20025::power_up(setup, cx, Tile::RGGB)
+        Scm20025::power_up(setup, cx, FilterPattern::RGGB)
     }),
     ("scm20025_mono", |setup, cx| {
-        Scm20025::power_up(setup, cx, Tile::MONO)
+        Scm20025::power_up(setup, cx, FilterPattern::MONO)
     }),
     ("vsp01m01", |setup, cx| {
         Box::new(vsp01m::Vsp01m::new(setup, cx, 10))

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use bayerd_simulator::{
-    Board, BusError, Clock, DelayError, Deviations, Fault, Flicker, LightColour, Options, Rect,
-    Scene, Tile, View,
+    Board, BusError, Clock, DelayError, Deviations, Fault, FilterPattern, Flicker, LightColour,
+    Options, Rect, Scene, View,
 };
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
@@ -253,7 +253,7 @@ fn laws_tile_and_black_can_differ_from_the_datasheet() {
     let shot = kac.shot_with(&[(0x44, 20)]);
     assert_eq!(
         (shot.frame.truth.tile, shot.frame.truth.black),
-        (Tile::RGGB, [64.0; 4])
+        (FilterPattern::RGGB, [64.0; 4])
     );
     assert_near(shot.frame.truth.exposure_us, 6000.0, 1.0);
     assert_near(signal(&shot, 1), 0.18 * 0.6 * (1.0 + 1.3 * 1.5), 0.001);

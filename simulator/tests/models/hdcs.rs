@@ -1,4 +1,4 @@
-use bayerd_simulator::{Board, BusError, Clock, Options, Rect, Scene, Tile};
+use bayerd_simulator::{Board, BusError, Clock, FilterPattern, Options, Rect, Scene};
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 
@@ -95,10 +95,10 @@ fn clocks(shot: &Shot) -> f64 {
 #[test]
 fn each_model_has_its_identity_size_and_filters() {
     for (model, ident, size, tile) in [
-        ("hdcs2000", 0x00, (640, 480), Tile::GRBG),
-        ("hdcs2100", 0x00, (640, 480), Tile::MONO),
-        ("hdcs1000", 0x08, (352, 288), Tile::GRBG),
-        ("hdcs1100", 0x08, (352, 288), Tile::MONO),
+        ("hdcs2000", 0x00, (640, 480), FilterPattern::GRBG),
+        ("hdcs2100", 0x00, (640, 480), FilterPattern::MONO),
+        ("hdcs1000", 0x08, (352, 288), FilterPattern::GRBG),
+        ("hdcs1100", 0x08, (352, 288), FilterPattern::MONO),
     ] {
         let hdcs = Hdcs::new(model);
         assert_eq!(hdcs.read(0), ident);
@@ -213,7 +213,7 @@ fn tables_39_and_40_set_up_video_and_change_to_one_sub_sampled_frame() {
     let shot = Shot::take(&board);
     assert_eq!(
         (shot.size(), shot.frame.truth.tile),
-        ((176, 144), Tile::GRBG)
+        ((176, 144), FilterPattern::GRBG)
     );
     assert_eq!(clocks(&shot), 15.0 * 1244.0 + 5.0);
     assert!(Shot::try_take(&board).is_none());

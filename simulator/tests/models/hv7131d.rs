@@ -1,4 +1,4 @@
-use bayerd_simulator::{Board, Clock, Deviations, Options, Rect, Scene, Tile, View};
+use bayerd_simulator::{Board, Clock, Deviations, FilterPattern, Options, Rect, Scene, View};
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 
@@ -84,7 +84,7 @@ fn it_runs_from_reset_at_45_frames_a_second() {
     assert_eq!(hv.read(RESET_LEVEL), [0x38, 30, 30, 30, 2]);
     let shot = Shot::take(&hv.0);
     assert_eq!((shot.size(), shot.frame.bits), ((641, 482), 8));
-    assert_eq!(shot.frame.truth.tile, Tile::BGGR);
+    assert_eq!(shot.frame.truth.tile, FilterPattern::BGGR);
     assert_near(1e9 / period_ns(&hv.0), 45.2, 0.05);
     hv.write(TIME, &[0, 0, 100]);
     Shot::take(&hv.0);
@@ -164,7 +164,7 @@ fn a_line_lasts_648_clocks_and_its_blank_whatever_the_width() {
     let shot = hv.shot_with(BLANKING, &[0, 10, 1, 0]);
     assert_eq!(
         (shot.size(), shot.frame.truth.tile),
-        ((500, 287), Tile::RGGB)
+        ((500, 287), FilterPattern::RGGB)
     );
     assert_eq!(period_ns(&hv.0), f64::from(287 * 658 + 256) * CLOCK_NS);
     assert_no_violations(&hv.0);
@@ -325,7 +325,7 @@ fn deviations_bend_the_gain_law_and_move_the_tile() {
         ..noiseless()
     });
     let shot = hv.shot_with(GAINS, &[30; 3]);
-    assert_eq!(shot.frame.truth.tile, Tile::GBRG);
+    assert_eq!(shot.frame.truth.tile, FilterPattern::GBRG);
     let green = shot.mean_in(Rect::new(0, 0, 8, 8), 0);
     assert_near(green, 4.0 + 3.1 * 0.18 * 256.0 * 0.648, 0.6);
 }

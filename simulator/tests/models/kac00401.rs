@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use bayerd_simulator::{
-    Board, BusError, Clock, Deviations, ExternalSync, Options, Rect, Scene, Tile, View,
+    Board, BusError, Clock, Deviations, ExternalSync, FilterPattern, Options, Rect, Scene, View,
 };
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
@@ -31,7 +31,7 @@ fn it_starts_powered_down_with_its_reset_values() {
     let shot = kac.shot();
     assert_eq!(
         (shot.size(), shot.frame.bits, shot.frame.truth.tile),
-        ((750, 480), 12, Tile::MONO)
+        ((750, 480), 12, FilterPattern::MONO)
     );
     // 474176 clocks at 24 MHz; Itime 0 exposes for all of them.
     assert_near(period_ns(&kac.0), 19_757_333.0, 1.0);
@@ -139,7 +139,7 @@ fn gains_multiply_and_reach_their_own_colours() {
         .shot_with(&[(0x40, 7), (0x41, 1), (0x42, 2), (0x43, 0), (0x44, 63)])
         .frame
         .truth;
-    assert_eq!((truth.tile, truth.origin), (Tile::GRBG, (9, 4)));
+    assert_eq!((truth.tile, truth.origin), (FilterPattern::GRBG, (9, 4)));
     for (gain, expected) in
         truth
             .channel_gains
@@ -170,7 +170,7 @@ fn flips_sub_sampling_and_binning_pick_the_right_pixels() {
     let binned = kac.shot_with(&[(0x08, 0xAC)]);
     assert_eq!(
         (plain.frame.truth.tile, flipped.frame.truth.tile),
-        (Tile::RGGB, Tile::BGGR)
+        (FilterPattern::RGGB, FilterPattern::BGGR)
     );
     assert_eq!((sampled.size(), binned.size()), ((376, 240), (376, 240)));
     let dimmed = |x, y| BLACK + (plain.at(x, y) - BLACK) * 200.0 / 251.0;

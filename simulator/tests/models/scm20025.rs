@@ -1,4 +1,4 @@
-use bayerd_simulator::{Board, Clock, DelayError, Deviations, Options, Scene, Tile, View};
+use bayerd_simulator::{Board, Clock, DelayError, Deviations, FilterPattern, Options, Scene, View};
 use embedded_hal::i2c::I2c;
 
 use crate::rig::{
@@ -71,7 +71,10 @@ impl Scm {
 
 #[test]
 fn it_runs_from_reset_with_a_global_shutter_and_rows_of_399_clocks() {
-    for (model, tile) in [("scm20025", Tile::RGGB), ("scm20025_mono", Tile::MONO)] {
+    for (model, tile) in [
+        ("scm20025", FilterPattern::RGGB),
+        ("scm20025_mono", FilterPattern::MONO),
+    ] {
         let scm = Scm::at_reset(model, CLOCK_HZ, noiseless());
         assert_eq!(
             [0x0F, 0x40, 0x42, 0x54, 0x55, 0x60].map(|address| scm.read(address)),
@@ -206,7 +209,7 @@ fn sub_sampling_keeps_pixels_or_tiles_and_the_frame_time() {
     ] {
         let shot = scm.shot_with(&[(0x43, code)]);
         assert_eq!(
-            (shot.size(), shot.frame.truth.tile == Tile::RGGB),
+            (shot.size(), shot.frame.truth.tile == FilterPattern::RGGB),
             (size, bayer)
         );
         assert_near(period_ns(&scm.0), 17_074_165.0, 1.0);

@@ -1,7 +1,7 @@
 //! A sensor that seems to have a kernel driver: a sub-device with the standard controls.
 
 use bayerd_drivers::wiring::{Bus, I2cPort, Pins, Wiring};
-use bayerd_drivers::{Model, Settings, Window};
+use bayerd_drivers::{Model, Rect, Settings};
 use bayerd_simulator::{Board, Options, Scene};
 
 use crate::bridge::Order;
@@ -48,7 +48,7 @@ impl KernelSensor {
         let line_us = f64::from(Self::LINE_US);
         let frame_rate = move |vblank| Some(1e6 / (f64::from(height + vblank) * line_us));
         let mut settings = Settings {
-            window: Window::new(width, height, 257, 148),
+            window: Rect::new(257, 148, width, height),
             exposure_us: f64::from(height) * line_us,
             frame_rate: frame_rate(Self::DEFAULT_VBLANK),
             ..Settings::defaults(&*chip)

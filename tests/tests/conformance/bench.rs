@@ -7,7 +7,7 @@ use std::time::Duration;
 use bayerd_drivers::described::Description;
 use bayerd_drivers::wiring::{Bus, I2cPort, Wiring};
 use bayerd_drivers::{
-    self as drivers, Achieved, Chip, Driver, Error, Model, Refusal, Settings, Tile, Value, Window,
+    self as drivers, Achieved, Chip, Driver, Error, Model, Rect, Refusal, Settings, Tile, Value,
 };
 use bayerd_engine::simulated;
 use bayerd_simulator::{Board, Clock, Frame, Options, Scene};
@@ -72,7 +72,7 @@ impl Subject {
     /// The defaults with a short exposure and a small window, which is quick to render.
     pub fn small(&self) -> Settings {
         Settings {
-            window: Window::new(128, 48, 16, 8),
+            window: Rect::new(16, 8, 128, 48),
             exposure_us: 1000.0,
             ..Settings::defaults(&*self.chip)
         }
@@ -262,7 +262,7 @@ impl Bench {
         let full_scale = f64::from(1 << layout.bits);
         let lit = signal(achieved) * self.board.light() * full_scale;
         let expected = (truth.black[green] + lit).clamp(0.0, achieved.white_level.into());
-        let picture = Window {
+        let picture = Rect {
             height: layout.picture.height.min(height - layout.picture.y),
             ..layout.picture
         };
@@ -311,7 +311,7 @@ impl Shot {
     }
 
     /// Of the pixels in `area` at one place of the frame's tile.
-    pub fn mean(&self, area: Window, place: usize) -> f64 {
+    pub fn mean(&self, area: Rect, place: usize) -> f64 {
         let of = |start: u32, size: u32, parity: usize| {
             (start..start + size).filter(move |index| *index as usize % 2 == parity)
         };
@@ -347,7 +347,7 @@ impl Shot {
 
 /// From the order of the frame's tile to that of the picture's.
 fn in_picture(values: [f64; 4], achieved: &Achieved) -> [f64; 4] {
-    let Window { x, y, .. } = achieved.layout.picture;
+    let Rect { x, y, .. } = achieved.layout.picture;
     std::array::from_fn(|place| values[place ^ (x % 2 + y % 2 * 2) as usize])
 }
 

@@ -2,7 +2,7 @@
 
 use bayerd_drivers::described::Description;
 use bayerd_drivers::document::Document;
-use bayerd_drivers::{Settings, Window};
+use bayerd_drivers::{Rect, Settings};
 
 use crate::bench::{Subject, assert_near};
 use crate::cases;
@@ -65,7 +65,7 @@ fn a_running_chip_passes_only_through_legal_states() {
 #[test]
 fn another_mode_and_the_black_offset_are_as_planned() {
     let subject = subject().with_key("mode", "strip");
-    assert_eq!(subject.chip.default_window(), Window::new(352, 144, 0, 0));
+    assert_eq!(subject.chip.default_window(), Rect::new(0, 0, 352, 144));
     let mut bench = subject.run(&Settings {
         black_offset: 11.2,
         ..subject.small()

@@ -1,7 +1,7 @@
 //! What is particular to the HDCS family.
 
 use bayerd_drivers::wiring::Bus;
-use bayerd_drivers::{Error, Settings, Value, Window};
+use bayerd_drivers::{Error, Rect, Settings, Value};
 use bayerd_simulator::Scene;
 
 use crate::bench::{Bench, Shot, Subject, assert_near};
@@ -103,10 +103,10 @@ fn each_coding_scales_the_black_level() {
 #[test]
 fn a_low_window_takes_the_dark_strip_below() {
     let mut settings = cif().small_with(&[("hdcs.skip_rows", true.into())]);
-    settings.window = Window::new(128, 48, 0, 240);
+    settings.window = Rect::new(0, 240, 128, 48);
     let mut bench = cif().run(&settings);
     let shot = bench.checked_shot();
-    assert_eq!(bench.achieved.layout.dark, [Window::new(128, 4, 0, 26)]);
+    assert_eq!(bench.achieved.layout.dark, [Rect::new(0, 26, 128, 4)]);
     assert_eq!(shot.mean(bench.achieved.layout.dark[0], 3), 16.0);
 }
 

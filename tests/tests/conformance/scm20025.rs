@@ -1,6 +1,6 @@
 //! What is particular to the SCM20025.
 
-use bayerd_drivers::{Settings, Value, Window};
+use bayerd_drivers::{Rect, Settings, Value};
 use bayerd_simulator::Scene;
 
 use crate::bench::{Subject, assert_near};
@@ -55,7 +55,7 @@ fn a_running_chip_passes_only_through_legal_states() {
         (224, 240, 1e6, Some(3.0)),
         (0, 240, 17_000.0, None),
     ] {
-        settings.window = Window::new(128, 48, x - x % 2, y - y % 2);
+        settings.window = Rect::new(x - x % 2, y - y % 2, 128, 48);
         (settings.exposure_us, settings.frame_rate) = (exposure_us, frame_rate);
         bench.apply(&settings);
         bench.board.clock().sleep(std::time::Duration::from_secs(2));
@@ -75,7 +75,7 @@ fn sub_sampling_keeps_the_first_of_each_group_and_finds_the_dark_columns() {
             board.set_motion(false);
             let mut bench = subject.connect(&board);
             bench.start(&Settings {
-                window: Window::new(128, 48, 16, 160),
+                window: Rect::new(16, 160, 128, 48),
                 ..subject.small_with(&steps)
             });
             (
@@ -242,7 +242,7 @@ fn each_block_can_be_held_in_reset_and_let_go() {
 #[test]
 fn a_window_starts_no_lower_than_its_pointer_reaches() {
     let from_row = |y, height| Settings {
-        window: Window::new(128, height, 0, y),
+        window: Rect::new(0, y, 128, height),
         ..scm().small()
     };
     let mut bench = scm().run(&from_row(0, 4));

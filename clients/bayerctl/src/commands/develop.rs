@@ -9,8 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 use bayerd_client::notation;
 use bayerd_imaging::files::{self, FileFormat, Shot};
 use bayerd_imaging::{
-    Demosaic, DevelopParams, Developer, Error, Histogram, Matrix, Mosaic, Packing, RawFormat,
-    RawView, Statistics, StreamFormat, check_size,
+    Demosaic, DevelopParams, Developer, Error, Format, Histogram, Matrix, Mosaic, Packing,
+    RawFormat, RawView, Size, Statistics, check_size,
 };
 use serde::Serialize;
 
@@ -133,14 +133,20 @@ fn develop(args: &Args) -> Result<Report> {
     let view = RawView::new(&bytes, format, width, height, dump.stride)?;
     let mut params = parameters(args, &view)?;
     let white_balance = params.gains;
-    if stream == StreamFormat::Rgb {
+    if stream == Format::Rgb {
         let brighter = args.ev.unwrap_or(0.0).exp2();
         params.gains = white_balance.map(|gain| gain * brighter);
         (params.check()).context("--ev multiplies the white balance; use fewer stops")?;
     }
 
     // Vectors are stored fastest where they do not straddle cache lines.
-    let mut memory = vec![0; stream.layout(format, width, height).size() + 64];
+    let mut memory = vec![
+        0;
+        stream
+            .planes(format.bits(), Size::new(width, height))
+            .bytes()
+            + 64
+    ];
     let start = memory.as_ptr().addr().wrapping_neg() % 64;
     let frame = &mut memory[start..];
     let (mut developer, mut best) = (Developer::default(), Duration::MAX);
@@ -149,7 +155,7 @@ fn develop(args: &Args) -> Result<Report> {
         developer.develop(&view, &params, stream, frame)?;
         best = best.min(start.elapsed());
     }
-    if stream == StreamFormat::Rgb {
+    if stream == Format::Rgb {
         files::save_rgb(&args.output, frame, width, height)?;
     } else {
         let shot = Shot {

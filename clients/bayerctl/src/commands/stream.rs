@@ -65,7 +65,7 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
         let layout = feed::layout(record)?;
         if global.json {
             let mut unpadded = record.clone();
-            unpadded.stride = layout.planes()[0].row_bytes as u32;
+            unpadded.stride = layout.each()[0].row_bytes as u32;
             writeln!(io::stderr(), "{}", serde_json::to_string(&unpadded)?)?;
         } else {
             announce(record, &mut shape);

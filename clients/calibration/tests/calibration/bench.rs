@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use bayerd_calibration::{Calibration, Camera, Guide, Report, View, WrongView, calibrate};
 use bayerd_client::{Record, Value, Values};
-use bayerd_drivers::{self as drivers, Kind, Model, Window};
+use bayerd_drivers::{self as drivers, Kind, Model, Rect};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_simulator::{self as simulator, Board, Deviations, Options, Scene};
 
@@ -28,7 +28,7 @@ impl Bench {
         };
         let mut rig = Rig::new(model, options, Scene::built_in()).unwrap();
         let whole = rig.engine.target().window;
-        let strip = Window::new(whole.width, 32, whole.x, whole.y + whole.height / 8 * 4);
+        let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, 32);
         let window = drivers::Values::default().with("window", strip.to_string());
         rig.set(&window).unwrap();
         // The strip is in the shade.

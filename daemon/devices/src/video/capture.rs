@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bayerd_imaging::RawView;
+use bayerd_types::TimestampMark;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd};
 use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
@@ -17,7 +18,7 @@ use v4l::v4l_sys::{
 use super::discover::Bridge;
 use super::pipeline::Pipeline;
 use super::sequence::Numbering;
-use super::{BridgeFormat, BridgeInfo, KernelSensor, Layout, Request, Selector, negotiate};
+use super::{Agreement, BridgeFormat, BridgeInfo, KernelSensor, Request, Selector, negotiate};
 use crate::node::{Deadline, Node};
 use crate::sys::queue::{Queue, Status};
 use crate::sys::v4l2;
@@ -31,15 +32,6 @@ const DRIVERS_THAT_STAMP_THE_START: [&str; 2] = ["unicam", "rp1-cfe"];
 
 /// Drivers that compute their stamps may be a little ahead. Any further, and it is another clock.
 const MOST_AHEAD: Duration = Duration::from_secs(1);
-
-/// The instant of a frame that its timestamp marks.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum TimestampMark {
-    /// Its first pixel reached the bridge.
-    Start,
-    /// Its last pixel did.
-    End,
-}
 
 /// A whole frame, in the bridge's buffer. That memory may be uncached: read each byte once.
 #[derive(Debug, Clone, Copy)]
@@ -98,7 +90,7 @@ impl Interrupter {
 pub struct Capture {
     stream: Option<Stream>,
     bridge: Bridge,
-    layout: Option<Layout>,
+    layout: Option<Agreement>,
     /// The node that announces frame starts.
     announcer: Option<File>,
     interrupter: Interrupter,
@@ -107,7 +99,7 @@ pub struct Capture {
 #[derive(Debug)]
 struct Stream {
     queue: Queue,
-    layout: Layout,
+    layout: Agreement,
     numbering: Numbering,
 }
 
@@ -153,7 +145,7 @@ impl Capture {
 
     /// Stops the stream, and sets links, pad formats and the node's format for `request`.
     /// After a failure nothing is configured.
-    pub fn configure(&mut self, request: &Request) -> Result<Layout, Error> {
+    pub fn configure(&mut self, request: &Request) -> Result<Agreement, Error> {
         self.stop();
         (self.layout, self.announcer) = (None, None);
         let pipeline = self.pipeline()?;

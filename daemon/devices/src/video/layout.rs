@@ -145,7 +145,7 @@ impl Carrier {
 
 /// What a bridge agreed to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Layout {
+pub struct Agreement {
     pub fourcc: Fourcc,
     /// The size in the bridge's own pixels, after its rounding.
     pub bridge_size: [u32; 2],
@@ -158,7 +158,7 @@ pub struct Layout {
     pub(crate) words: Option<WordLayout>,
 }
 
-impl Layout {
+impl Agreement {
     pub(crate) fn view<'a>(&self, bytes: &'a [u8]) -> Result<RawView<'a>, bayerd_imaging::Error> {
         let [width, height] = self.size;
         match self.words {
@@ -168,7 +168,7 @@ impl Layout {
     }
 }
 
-impl fmt::Display for Layout {
+impl fmt::Display for Agreement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ([width, height], [columns, rows]) = (self.size, self.bridge_size);
         write!(

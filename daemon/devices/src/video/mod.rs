@@ -23,9 +23,10 @@ mod pipeline;
 mod sensor;
 mod sequence;
 
-pub use capture::{Capture, Damage, Event, Frame, Interrupter, TimestampMark};
+pub use bayerd_types::TimestampMark;
+pub use capture::{Capture, Damage, Event, Frame, Interrupter};
 pub use discover::{BridgeInfo, Selector, list_bridges};
 pub use fourcc::{BadFourcc, Fourcc};
-pub use layout::{BridgeFormat, Layout, Overrides, Request, SizeRange};
+pub use layout::{Agreement, BridgeFormat, Overrides, Request, SizeRange};
 pub use negotiate::rehearse;
 pub use sensor::{ControlId, ControlInfo, KernelSensor, Mode};

@@ -9,7 +9,7 @@ use super::discover::Bridge;
 use super::fourcc::bus_code;
 use super::layout::Carrier;
 use super::pipeline::{BusFormat, Pipeline};
-use super::{BridgeFormat, Fourcc, Layout, Request, Selector, SizeRange};
+use super::{Agreement, BridgeFormat, Fourcc, Request, Selector, SizeRange};
 use crate::sys::v4l2::{self, PixFormat, Planes};
 use crate::sys::{Zeroed, text};
 use crate::{Error, Problem};
@@ -41,7 +41,7 @@ pub(crate) fn negotiate(
     pipeline: Option<&Pipeline>,
     offers: &[BridgeFormat],
     request: &Request,
-) -> Result<Layout, Error> {
+) -> Result<Agreement, Error> {
     best_carrier(bridge, offers, request, |carrier| {
         let set = |wanted| v4l2::set_format(&bridge.file, bridge.info.planes, wanted);
         let layout = fit(bridge, carrier, request, set)?;
@@ -54,7 +54,7 @@ pub(crate) fn negotiate(
 }
 
 /// What the node would do with `request`. It may be streaming meanwhile; its graph is not asked.
-pub fn rehearse(selector: &Selector, request: &Request) -> Result<Layout, Error> {
+pub fn rehearse(selector: &Selector, request: &Request) -> Result<Agreement, Error> {
     let bridge = &selector.open()?;
     let Bridge { node, file, info } = bridge;
     let offers =
@@ -70,8 +70,8 @@ fn best_carrier(
     bridge: &Bridge,
     offers: &[BridgeFormat],
     request: &Request,
-    attempt: impl Fn(&Carrier) -> Result<Layout, Error>,
-) -> Result<Layout, Error> {
+    attempt: impl Fn(&Carrier) -> Result<Agreement, Error>,
+) -> Result<Agreement, Error> {
     bayerd_imaging::check_size(request.width, request.height).map_err(|error| {
         let remedy = "choose another window";
         bridge
@@ -99,7 +99,7 @@ fn fit(
     carrier: &Carrier,
     request: &Request,
     ask: impl Fn(PixFormat) -> io::Result<PixFormat>,
-) -> Result<Layout, Error> {
+) -> Result<Agreement, Error> {
     let node = &bridge.node;
     let needed = [carrier.bridge_width(request.width), request.height];
     let mut extra = [0, 0];
@@ -118,7 +118,7 @@ fn fit(
             (0..MAX_STEP[axis]).contains(&taken.size[axis].wrapping_sub(needed[axis]))
         };
         let Some(axis) = (0..2).find(|&axis| !holds(axis)) else {
-            return Ok(Layout {
+            return Ok(Agreement {
                 fourcc: carrier.fourcc,
                 bridge_size: taken.size,
                 stride: (taken.stride as usize).max(carrier.container.row_bytes(taken.size[0])),

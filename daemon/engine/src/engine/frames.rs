@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use bayerd_client::{AeState, BlackSource, Flicker, Record};
 use bayerd_drivers::{NEVER_SURE, Shutter, Tile};
 use bayerd_imaging::IDENTITY;
 use bayerd_loops::{BlackLoop, Exposure, Group, Levels, Mains, Observation, Pedestal, Progress};
+use bayerd_types::{AeState, BlackSource, Flicker, Record};
 
 use super::{Engine, Run, TimestampMark, frame_number};
 use crate::controls as control;

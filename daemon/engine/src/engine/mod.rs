@@ -9,18 +9,12 @@ use std::sync::Arc;
 use bayerd_drivers::{Achieved, Chip, Refusal, Settings, TimedExposure, Values};
 use bayerd_loops::{BlackLoop, ExposureLoop, FlickerDetector, Levels, Limits, WhiteLoop};
 
+use bayerd_types::TimestampMark;
+
 use crate::controls::{self, Controls};
 use crate::schedule::{Next, Schedule, State, Tag};
 use crate::sensor::{Plan, Sensor};
 use crate::{Calibration, Recipe};
-
-/// The instant of a frame's read-out that the bridge stamps.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum TimestampMark {
-    #[default]
-    Start,
-    End,
-}
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {

@@ -260,7 +260,7 @@ fn check_picture_size(achieved: &Achieved) -> Result<(), Refusal> {
 /// Forgives the rounding in a value that was read from the daemon.
 fn check_range(spec: &ControlSpec, value: &Value) -> Result<(), Refusal> {
     const ROUNDING: f64 = 1e-6;
-    if let (Kind::Float { min, max }, Some(number)) = (&spec.kind, value.as_number())
+    if let (Kind::Float { min, max }, Some(number)) = (&spec.kind, value.as_f64())
         && [min, max]
             .iter()
             .any(|end| (number / *end - 1.0).abs() < ROUNDING)

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use bayerd_client::Record;
 use bayerd_drivers::{self as drivers, Driver, Layout, Model, Refusal, Values};
 use bayerd_imaging::{self as imaging, Mosaic, Packing, RawView};
 use bayerd_simulator::{self as simulator, Board, BoardError, Clock, Frame, Scene, Truth};
+use bayerd_types::Record;
 
 use crate::weave::Weaver;
 use crate::{Analyser, Engine, Label, Next, Options, TimestampMark, raw_format};

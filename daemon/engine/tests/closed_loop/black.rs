@@ -1,9 +1,9 @@
 //! The reported black level is the true one.
 
-use bayerd_client::BlackSource;
 use bayerd_drivers::{MODELS, Model};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_simulator::{Deviations, Scene};
+use bayerd_types::BlackSource;
 
 use crate::support::*;
 

@@ -1,10 +1,10 @@
 //! A calibration makes the records of a deviant chip true.
 
-use bayerd_client::BlackSource;
 use bayerd_engine::Calibration;
 use bayerd_engine::calibration::{BlackError, Defects};
 use bayerd_imaging::Colour;
 use bayerd_simulator::{DelayError, Deviations, Scene, View};
+use bayerd_types::BlackSource;
 
 use crate::black::black_error;
 use crate::record::assert_true_records;

@@ -1,9 +1,9 @@
 //! The rules of `set`.
 
-use bayerd_client::AeState;
 use bayerd_drivers::{Kind, MODELS, Value, Values};
 use bayerd_engine::Next;
 use bayerd_simulator::{Deviations, Scene};
+use bayerd_types::AeState;
 
 use crate::support::*;
 

@@ -1,9 +1,9 @@
 //! The controls of the exposure loop.
 
-use bayerd_client::AeState;
 use bayerd_engine::simulated::Capture;
 use bayerd_imaging::{Colour, Rect};
 use bayerd_simulator::{Deviations, Scene};
+use bayerd_types::AeState;
 
 use crate::support::*;
 

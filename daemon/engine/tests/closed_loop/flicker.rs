@@ -1,10 +1,10 @@
 //! Flickering light.
 
-use bayerd_client::{AeState, Flicker};
 use bayerd_drivers::{MODELS, Model, Shutter};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_imaging::{Colour, Rect};
 use bayerd_simulator::{self as simulator, Deviations, Scene};
+use bayerd_types::{AeState, Flicker};
 
 use crate::support::*;
 

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use bayerd_client::AeState;
 use bayerd_drivers::{MODELS, Model};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_engine::{Options, TimestampMark};
 use bayerd_simulator::{self as simulator, DelayError, Deviations, Fault, Scene};
+use bayerd_types::AeState;
 
 use crate::support::*;
 

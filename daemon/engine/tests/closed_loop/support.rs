@@ -1,10 +1,10 @@
 //! Rigs, and measurements that owe nothing to the loops.
 
-use bayerd_client::AeState;
-use bayerd_drivers::{MODELS, Model, Value, Values, Window};
+use bayerd_drivers::{MODELS, Model, Value, Values};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_imaging::{Colour, Rect};
 use bayerd_simulator::{Deviations, Options, Scene};
+use bayerd_types::AeState;
 
 /// The first model of each family, for what does not differ between its members.
 pub fn families() -> impl Iterator<Item = &'static Model> {
@@ -36,7 +36,7 @@ pub fn full_rig(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
 pub fn rig_with(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
     let mut rig = full_rig(model, scene, deviations);
     let whole = rig.engine.target().window;
-    let strip = Window::new(whole.width, 96, whole.x, whole.y + whole.height / 8 * 4);
+    let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, 96);
     let frame_rate = rig.engine.in_force().frame_rate.floor();
     // A refusal leaves the default size, which serves as well.
     let _ = rig.set(&values([

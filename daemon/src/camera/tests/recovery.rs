@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bayerd_drivers::{Buses, MODELS, Window};
+use bayerd_drivers::{Buses, MODELS, Rect};
 use bayerd_simulator::Fault;
 
 use super::{Bench, FAULTS, SECOND, State};
@@ -10,7 +10,7 @@ use super::{Bench, FAULTS, SECOND, State};
 /// Small, so that frames cost little, and no faster than a usual camera.
 async fn small(model: &str) -> Bench {
     let bench = Bench::new(model);
-    let window = Window::new(64, 64, 64, 64).to_string();
+    let window = Rect::new(64, 64, 64, 64).to_string();
     // A CCD has one window, and its own rate.
     for control in [
         ("window", window.into()),

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use bayerd_client::{Format, Frame, Reader, StreamOptions};
-use bayerd_drivers::{Value, Values, Window};
+use bayerd_drivers::{Rect, Value, Values};
 use fastrand::Rng;
 
 use super::{Bench, FAULTS, SECOND, State};
@@ -142,11 +142,11 @@ impl Soak {
     /// Within what keeps the grey scene well above the noise, and below clipping.
     async fn change_a_control(&mut self) {
         let random = &mut self.random;
-        let window = Window::new(
-            2 * random.u32(12..20),
-            24,
+        let window = Rect::new(
             random.u32(356..364),
             random.u32(228..232),
+            2 * random.u32(12..20),
+            24,
         );
         let (name, value): (_, Value) = match random.u8(..20) {
             0..6 => ("exposure_us", random.u32(4000..14_000).into()),

@@ -4,8 +4,6 @@ use bayerd_devices::video::{Capture, ControlId, ControlInfo, KernelSensor, Mode,
 use bayerd_devices::{Error, Problem};
 use bayerd_drivers::Tile;
 use bayerd_drivers::kernel::{Codes, Exposure, Facts, Knob};
-use bayerd_engine::imaging_tile;
-use bayerd_imaging as imaging;
 
 use super::knobs::control;
 use crate::config;
@@ -25,12 +23,9 @@ pub fn survey(config: &config::Kernel, earlier: Option<Mode>) -> Result<(Mode, F
                 (None, Some(mode)) => [mode.width, mode.height],
                 (None, None) => sensor.size()?,
             };
-            let tile = config
-                .tile
-                .map(imaging_tile)
-                .or(named.map(|raw| raw.tile()));
+            let tile = config.tile.or(named.map(|raw| raw.tile()));
             Mode {
-                tile: tile.unwrap_or(imaging::Tile::Mono),
+                tile: tile.unwrap_or(Tile::Mono),
                 bits: config.bits.or(named.map(|raw| raw.bits())).unwrap_or(8),
                 width,
                 height,
@@ -86,7 +81,7 @@ fn choose_mode(
     let is_on_offer = |old: &Mode| {
         (listed.iter().chain(&in_force)).any(|mode| (mode.tile, mode.bits) == (old.tile, old.bits))
     };
-    let merit = |mode: &Mode| (mode.tile != imaging::Tile::Mono, mode.bits);
+    let merit = |mode: &Mode| (mode.tile != Tile::Mono, mode.bits);
     let best = listed
         .iter()
         .copied()
@@ -168,11 +163,7 @@ fn tiles(
                 sensor.set(&[(flip.id, on as i64)])?;
             }
         }
-        let found = sensor.mode()?.unwrap_or(mode).tile;
-        let mut bayer = [Tile::Rggb, Tile::Grbg, Tile::Gbrg, Tile::Bggr].into_iter();
-        *tile = bayer
-            .find(|&own| imaging_tile(own) == found)
-            .unwrap_or(Tile::Mono);
+        *tile = sensor.mode()?.unwrap_or(mode).tile;
     }
     Ok(tiles)
 }

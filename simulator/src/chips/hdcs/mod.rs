@@ -18,7 +18,7 @@ use timing::Timing;
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::cycles_to_ns;
-use crate::{Rect, Tile};
+use crate::{FilterPattern, Rect};
 
 /// Table 37: the picture has a lit border, and dark pixels around that.
 const BORDER: u32 = 4;
@@ -47,7 +47,7 @@ pub(crate) struct Hdcs {
 }
 
 impl Hdcs {
-    pub fn power_up(setup: &Setup, size: Size, tile: Tile) -> Box<dyn Chip> {
+    pub fn power_up(setup: &Setup, size: Size, tile: FilterPattern) -> Box<dyn Chip> {
         let (width, height, ident) = match size {
             Size::Vga => (640, 480, 0x00),
             Size::Cif => (352, 288, 0x08),

@@ -16,7 +16,7 @@ use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::cycles_to_ns;
 use crate::history::History;
-use crate::{Rect, Tile};
+use crate::{FilterPattern, Rect};
 
 const ADDRESS: u8 = 0x11;
 const MAX_BUS_HZ: u32 = 400_000;
@@ -169,7 +169,7 @@ impl Chip for Hv7131d {
             height: ROWS,
             lit: Rect::new(1, 1, 646, 486),
             picture: Rect::new(3, 3, 642, 482),
-            tile: Tile::RGGB,
+            tile: FilterPattern::RGGB,
         }
     }
 

@@ -17,14 +17,14 @@ use shutter::{ResetPointer, Shutter};
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::readout::{Column, Readout, Row};
-use crate::{ExternalSync, Filter, Rect, Tile};
+use crate::{ExternalSync, Filter, FilterPattern, Rect};
 
 const ADDRESS_SADR_LOW: u8 = 0x55;
 const ADDRESS_SADR_HIGH: u8 = 0x33;
 const MAX_BUS_HZ: u32 = 400_000;
 const FULL_SCALE: f32 = (1 << pixels::ADC_BITS) as f32;
 /// Red is at even rows and columns.
-const BAYER: Tile = Tile::RGGB;
+const BAYER: FilterPattern = FilterPattern::RGGB;
 /// The channel (Gr, R, B, Gb) of a pixel, by the parity of its row and its column.
 const CHANNELS: [[usize; 2]; 2] = [[1, 0], [3, 2]];
 
@@ -237,7 +237,11 @@ impl FrameInProgress {
 impl Chip for Kac00401 {
     fn array(&self) -> Array {
         let active = Rect::new(0, 0, COLUMNS, ROWS);
-        let tile = if self.colour { BAYER } else { Tile::MONO };
+        let tile = if self.colour {
+            BAYER
+        } else {
+            FilterPattern::MONO
+        };
         Array {
             width: COLUMNS,
             height: ROWS,

@@ -12,7 +12,7 @@ use sequencer::Sequencer;
 
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
-use crate::{Rect, Tile};
+use crate::{FilterPattern, Rect};
 
 const ADDRESS: u8 = 0x38;
 const COLUMNS: u32 = 384;
@@ -26,7 +26,7 @@ const ONE_REGISTER_RULE: &str = "a transfer carries one register between START a
 
 #[derive(Clone)]
 pub(crate) struct Scm20025 {
-    tile: Tile,
+    tile: FilterPattern,
     mclk_hz: u32,
     other_addresses: bool,
     /// The sequencer has the shadows.
@@ -56,7 +56,7 @@ enum Init {
 }
 
 impl Scm20025 {
-    pub fn power_up(setup: &Setup, cx: &Context, tile: Tile) -> Box<dyn Chip> {
+    pub fn power_up(setup: &Setup, cx: &Context, tile: FilterPattern) -> Box<dyn Chip> {
         let mut chip = Self {
             tile,
             mclk_hz: setup.clock_hz,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::signal::{HBLK, MSHUT, SUBN, Signals, p, v};
 use crate::array::Array;
-use crate::{ExternalSync, Rect, Tile};
+use crate::{ExternalSync, FilterPattern, Rect};
 
 const PICTURE: Rect = Rect::new(16, 8, 640, 480);
 pub const ARRAY: Array = Array {
@@ -12,7 +12,7 @@ pub const ARRAY: Array = Array {
     height: 488,
     lit: PICTURE,
     picture: PICTURE,
-    tile: Tile::RGGB,
+    tile: FilterPattern::RGGB,
 };
 pub const NOMINAL_SYNC: ExternalSync = ExternalSync {
     line_clocks: 972,

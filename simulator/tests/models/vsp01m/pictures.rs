@@ -1,4 +1,4 @@
-use bayerd_simulator::{DelayError, Deviations, Rect, Tile};
+use bayerd_simulator::{DelayError, Deviations, FilterPattern, Rect};
 
 use super::*;
 use crate::rig::{assert_near, assert_no_violations, assert_violation};
@@ -35,7 +35,10 @@ fn master_and_slave_give_the_same_picture_at_the_same_pace() {
             (shot.size(), frame.bits, frame.field),
             ((680, 488), bits, 0)
         );
-        assert_eq!((frame.truth.tile, frame.truth.mixed), (Tile::RGGB, false));
+        assert_eq!(
+            (frame.truth.tile, frame.truth.mixed),
+            (FilterPattern::RGGB, false)
+        );
         assert_eq!(frame.timestamp_ns - first.frame.timestamp_ns, 33_993_000);
         // It is handed over once line 524 has brought no row.
         assert_near(
@@ -167,7 +170,7 @@ fn a_wrong_program_gives_a_wrong_picture() {
     let right = shot_with_picture_line(&looking_at_the_lake(), Some);
 
     let late = shot_with_picture_line(&looking_at_the_lake(), moved(PBLK, 1));
-    assert_eq!(late.frame.truth.tile, Tile::GRBG);
+    assert_eq!(late.frame.truth.tile, FilterPattern::GRBG);
     assert!((0..679).all(|x| late.at(x, 400) == right.at(x + 1, 400)));
 
     // V0N is still high when V1N falls, so no row moves.
@@ -264,7 +267,7 @@ fn trig_holds_the_generator_for_a_long_exposure_and_then_runs_its_own_frame() {
     assert_near(long.frame.truth.exposure_us, expected_us, 0.01);
     assert_eq!(
         (long.size(), long.frame.truth.tile),
-        ((680, 244), Tile::RGGB)
+        ((680, 244), FilterPattern::RGGB)
     );
     assert_eq!(Shot::take(&vsp.0).size(), (680, 488));
     assert_no_violations(&vsp.0);

@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use bayerd_devices::Problem;
-use bayerd_devices::video::{Capture, ControlId, Event, Layout, Request, Selector};
+use bayerd_devices::video::{Agreement, Capture, ControlId, Event, Request, Selector};
 use bayerd_guest::{KernelSensor, Module, v4l2_ctl};
 use bayerd_imaging::{Colour, Tile};
 use bayerd_simulator::Scene;
 use bayerd_tests::PATIENCE;
 use std::time::Duration;
 
-fn started(node: &Path, request: &Request) -> (Capture, Layout) {
+fn started(node: &Path, request: &Request) -> (Capture, Agreement) {
     let mut capture = Capture::open(&Selector::path(node)).unwrap();
     let layout = capture.configure(request).unwrap();
     capture.start().unwrap();

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bayerd_drivers::{Error, Refusal, Settings, Window};
+use bayerd_drivers::{Error, Rect, Refusal, Settings};
 use bayerd_simulator::Fault;
 
 use super::variations;
@@ -13,7 +13,7 @@ use crate::bench::{Bench, Subject};
 fn far_corner(subject: &Subject) -> Settings {
     let full = subject.chip.default_window();
     Settings {
-        window: Window::new(96, 16, full.width - 96, full.height - 16),
+        window: Rect::new(full.width - 96, full.height - 16, 96, 16),
         exposure_us: 30_000.0,
         gain: 2.0,
         ..subject.small()

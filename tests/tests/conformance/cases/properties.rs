@@ -1,6 +1,6 @@
 //! Seeded property tests over clock, window, frame rate, exposure and gain.
 
-use bayerd_drivers::{Achieved, Settings, Window};
+use bayerd_drivers::{Achieved, Rect, Settings};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
@@ -92,7 +92,7 @@ impl Draw {
         let height = between(16.0, full.height.into(), height) as u32;
         let start = |room: u32, place: f64| (f64::from(room + 1) * place) as u32;
         let (x, y) = (start(full.width - width, x), start(full.height - height, y));
-        settings.window = Window::new(width, height, x, y);
+        settings.window = Rect::new(x, y, width, height);
 
         let rates = subject.chip.plan(&settings).unwrap().frame_rate_range;
         let slowest = rates.start().max(0.2).min(*rates.end());

@@ -1,6 +1,6 @@
 //! Frames are what the plan says, and what cannot be planned is not sent.
 
-use bayerd_drivers::{Error, Settings, Window};
+use bayerd_drivers::{Error, Rect, Settings};
 
 use super::{other_values, variations};
 use crate::bench::{Subject, assert_near};
@@ -31,7 +31,7 @@ pub fn the_window_selects_its_pixels(subject: &Subject) {
     let full = subject.chip.default_window();
     let corner = (full.x + full.width - 128, full.y + full.height - 48);
     let first_pixel = |(x, y)| {
-        let window = Window::new(128, 48, x, y);
+        let window = Rect::new(x, y, 128, 48);
         let mut bench = subject.run(&Settings {
             window,
             ..subject.small()
@@ -120,7 +120,7 @@ pub fn a_refusal_sends_nothing(subject: &Subject) {
     // Every byte and every change of a pin takes time.
     let before_ns = bench.now_ns();
     let windows = [(0, 0, 0, 0), (4000, 48, 0, 0), (128, 48, 0, u32::MAX)]
-        .map(|(width, height, x, y)| Window::new(width, height, x, y))
+        .map(|(width, height, x, y)| Rect::new(x, y, width, height))
         .map(|window| Settings {
             window,
             ..subject.small()

@@ -1,6 +1,6 @@
 //! The chip's black-level loop, its manual offsets and its read-back.
 
-use bayerd_drivers::{Value, Window};
+use bayerd_drivers::{Rect, Value};
 
 use super::{kac, with};
 use crate::bench::{Bench, assert_near};
@@ -8,7 +8,7 @@ use crate::bench::{Bench, assert_near};
 /// The smallest frames, for these tests need hundreds.
 fn run(controls: &[(&str, Value)]) -> Bench {
     let mut settings = with(controls);
-    settings.window = Window::new(8, 8, 16, 8);
+    settings.window = Rect::new(16, 8, 8, 8);
     kac().run(&settings)
 }
 
@@ -22,7 +22,7 @@ fn black_after(bench: &mut Bench, frames: u32) -> f64 {
 
 fn readback(bench: &mut Bench) -> f64 {
     let reading = bench.reading("kac00401.black_readback");
-    reading.as_number().unwrap()
+    reading.as_f64().unwrap()
 }
 
 #[test]

@@ -3,7 +3,7 @@
 mod black;
 mod registers;
 
-use bayerd_drivers::{Settings, Value, Window};
+use bayerd_drivers::{Rect, Settings, Value};
 use bayerd_simulator::Scene;
 
 use crate::bench::{Shot, Subject, assert_near};
@@ -29,7 +29,7 @@ fn with(controls: &[(&str, Value)]) -> Settings {
 fn landscape(controls: &[(&str, Value)]) -> Shot {
     let mut settings = kac().small_with(controls);
     settings.controls.set("kac00401.bad_pixels", false);
-    settings.window = Window::new(128, 48, 200, 280);
+    settings.window = Rect::new(200, 280, 128, 48);
     let board = kac().board_facing(Scene::built_in());
     board.set_motion(false);
     let mut bench = kac().connect(&board);
@@ -93,7 +93,7 @@ fn exposure_is_the_nearest_that_itime_and_a_partial_line_allow() {
 fn the_rate_of_an_achieved_frame_time_is_legal() {
     for width in 700..=768 {
         let mut settings = kac().small();
-        settings.window = Window::new(width, 480, 0, 4);
+        settings.window = Rect::new(0, 4, width, 480);
         let frame_time_us = kac().chip.plan(&settings).unwrap().frame_time_us;
         assert_near(frame_time_us, f64::from((206 + width) * 496) / 24.0, 1e-6);
         settings.frame_rate = Some(1e6 / frame_time_us);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bayerd_drivers::{Values, Window};
+use bayerd_drivers::{Rect, Values};
 
 use super::{kac, with};
 use crate::adapter::Flaw;
@@ -144,7 +144,7 @@ fn a_frame_may_start_between_any_two_writes() {
             ("black_method", method.into()),
         ]);
         // Frames of 230 us, and a move that changes every byte of the window.
-        (settings.window, settings.exposure_us) = (Window::new(16, 8, corner, corner), 100.0);
+        (settings.window, settings.exposure_us) = (Rect::new(corner, corner, 16, 8), 100.0);
         settings
     };
     let mut bench = kac().run(&settings(false, "step", 8));

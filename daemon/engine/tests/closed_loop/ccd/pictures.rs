@@ -148,7 +148,7 @@ fn exposure_settles_behind_the_mechanical_shutter() {
         }
         assert_eq!(
             captures[15].record().ae_state,
-            bayerd_client::AeState::Settled
+            bayerd_types::AeState::Settled
         );
     }
 }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::time::Duration;
 
-use bayerd_drivers::Window;
+use bayerd_drivers::Rect;
 use bayerd_drivers::ccd::{Program, Role};
 use bayerd_drivers::document::Document;
 use bayerd_simulator::{ExternalSync, Options};
@@ -300,7 +300,7 @@ fn event_2_sweeps_the_rows_below_a_zoom_away() {
         );
     let mut bench = Bench::new(&program, &[]);
     bench.set("mode", "zoom");
-    bench.settings.window = Window::new(640, 240, 0, 100);
+    bench.settings.window = Rect::new(0, 100, 640, 240);
     let played = played(&mut bench);
     let moves = |lines: Range<u32>| {
         played

@@ -2,10 +2,10 @@
 
 pub mod measure;
 
-use bayerd_client::AeState;
 use bayerd_drivers::{MODELS, Model};
 use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_simulator::{DelayError, Deviations, Fault, Scene};
+use bayerd_types::AeState;
 
 use crate::support::*;
 use measure::{SETTLED, STEPS, follow, frames_to_settle, public_scenes, true_total};

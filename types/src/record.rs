@@ -2,24 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::names::named_enum;
-
-named_enum! {
-    /// What a stream's frames hold. `docs/protocol.md` gives the layouts.
-    #[derive(Default)]
-    Format, "stream format" {
-        /// As the sensor gave it, unpacked: bytes, or little-endian 16-bit words.
-        #[default]
-        Raw = "raw",
-        /// The mosaic with black removed, linear, scaled to 8 bits.
-        Bayer8 = "bayer8",
-        Gray8 = "gray8",
-        Rgb = "rgb",
-        Bgrx = "bgrx",
-        Nv12 = "nv12",
-        I420 = "i420",
-    }
-}
+use crate::{Format, Orientation, named_enum};
 
 named_enum! {
     /// What the exposure loop is doing.
@@ -62,6 +45,16 @@ named_enum! {
     }
 }
 
+/// The instant of a frame's read-out that its timestamp marks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum TimestampMark {
+    /// Its first pixel reached the bridge.
+    #[default]
+    Start,
+    /// Its last pixel did.
+    End,
+}
+
 /// The facts about one frame. Lists of four are in the order of the tile, row by row.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -100,11 +93,14 @@ pub struct Record {
     pub bracket: Option<u32>,
     pub width: u32,
     pub height: u32,
-    /// Bytes from one row to the next, in the first plane.
+    /// Bytes from one row to the next, in the first plane. 0 for `jpeg`.
     pub stride: u32,
     pub format: Format,
     /// The tile and depth of `raw`, such as `grbg12` or `mono10`.
     pub raw_format: String,
+    /// What is still to be done to show this frame upright. Only `raw` and `bayer8` leave any.
+    #[serde(default)]
+    pub orientation: Orientation,
 }
 
 impl Record {
