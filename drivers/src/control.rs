@@ -237,7 +237,8 @@ impl Values {
     }
 
     pub fn float(&self, name: &str) -> f64 {
-        self.get(name).and_then(Value::as_f64).unwrap_or_default()
+        let number = self.get(name).and_then(Value::as_f64);
+        (number.or_else(|| self.text(name).parse().ok())).unwrap_or_default()
     }
 
     pub fn text(&self, name: &str) -> &str {

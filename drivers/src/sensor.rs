@@ -21,9 +21,9 @@ pub trait Chip: Send + Sync {
     /// When the parts of one [`Driver::apply`] from `old` to `new` would show.
     fn delays(&self, old: &Settings, new: &Settings) -> Delays;
 
-    /// Whether the window's columns, and its rows, are read out in reverse.
-    fn reversed(&self, _settings: &Settings) -> [bool; 2] {
-        [false; 2]
+    /// The controls that read out the window's columns, and its rows, in reverse.
+    fn flips(&self) -> [Option<&'static str>; 2] {
+        [None; 2]
     }
 
     /// Whether gains follow a known law. If not, the loop keeps to the lowest until it is calibrated.

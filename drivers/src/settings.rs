@@ -34,6 +34,11 @@ impl Settings {
             controls: Values::defaults(&chip.controls()),
         }
     }
+
+    /// Whether `chip` reads out the window's columns, and its rows, in reverse.
+    pub fn reversed(&self, chip: &dyn crate::Chip) -> [bool; 2] {
+        (chip.flips()).map(|flip| flip.is_some_and(|flip| self.controls.flag(flip)))
+    }
 }
 
 /// What frames are like once some [`Settings`] have taken effect.

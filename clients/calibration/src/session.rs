@@ -165,6 +165,8 @@ impl<'a> Session<'a> {
         wanted.extend(
             PLAIN_READ_OUT
                 .iter()
+                // They may use the chip's flips, and defects are stored unflipped.
+                .chain(&["rotation", "mirror"])
                 .filter_map(|name| from(&self.defaults, name)),
         );
         // In any family. A kernel driver may have them on by default.

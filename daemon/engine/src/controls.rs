@@ -3,8 +3,9 @@
 use std::ops::RangeInclusive;
 
 use bayerd_drivers::control::span;
-use bayerd_drivers::{Achieved, Chip, ControlSpec, Rect, Refusal, Settings, Values};
+use bayerd_drivers::{Achieved, Chip, ControlSpec, Rect, Refusal, Settings, Size, Values};
 use bayerd_loops::{Aim, Limits, Mains};
+use bayerd_types::Orientation;
 
 pub const EXPOSURE: &str = "exposure_us";
 pub const GAIN: &str = "gain";
@@ -12,6 +13,9 @@ pub const AE: &str = "ae";
 const EV: &str = "ev";
 pub const FRAME_RATE: &str = "frame_rate";
 pub const WINDOW: &str = "window";
+const ROTATION: &str = "rotation";
+const ROTATIONS: [&str; 4] = ["0", "90", "180", "270"];
+const MIRROR: &str = "mirror";
 const METERING: &str = "ae_metering";
 pub const REGION: &str = "ae_region";
 const HIGHLIGHTS: &str = "ae_highlights";
@@ -59,13 +63,15 @@ pub fn table(chip: &dyn Chip, now: &Achieved) -> Vec<ControlSpec> {
             &chip.default_window().to_string(),
             "WxH+X+Y, in pixels of the picture area, before flips and sub-sampling.",
         ),
+        ControlSpec::choice(ROTATION, &ROTATIONS, "0", "Turns the picture clockwise, in degrees. The chip's flips do what they can of it."),
+        ControlSpec::bool(MIRROR, false, "Swaps left and right, after the rotation."),
         ControlSpec::choice(
             METERING,
             &["average", "centre", "spot", "region"],
             "average",
             "What is metered: all alike, the centre more, the central eighth each way, or ae_region.",
         ),
-        ControlSpec::text(REGION, "", "WxH+X+Y, in pixels of the delivered picture. Empty is all of it."),
+        ControlSpec::text(REGION, "", "WxH+X+Y, in pixels of the upright picture. Empty is all of it."),
         ControlSpec::bool(HIGHLIGHTS, false, "Darkens by up to 2 stops to keep all but 2% of the metered area from clipping."),
         ControlSpec::float(SPEED, 0.02..=1.0, 1.0, "The share of the remaining stops covered in each frame. 0.1 suits video."),
         time(MIN_EXPOSURE, "The shortest exposure that the loop may use."),
@@ -124,13 +130,27 @@ impl Controls {
     }
 
     /// Puts the controls that go straight to the chip into `wish`.
-    pub fn shape(&self, wish: &mut Settings) -> Result<(), Refusal> {
+    pub fn shape(&self, chip: &dyn Chip, wish: &mut Settings) -> Result<(), Refusal> {
         wish.window = bayerd_drivers::parse_window(WINDOW, self.0.text(WINDOW))?;
         wish.frame_rate = self.pinned(FRAME_RATE);
         for (name, value) in &mut wish.controls.0 {
             *value = self.0.get(name).unwrap_or(value).clone();
         }
+        for (flip, turns) in chip.flips().into_iter().zip(self.orientation(chip).0) {
+            if let Some(flip) = flip {
+                wish.controls.set(flip, self.0.flag(flip) ^ turns);
+            }
+        }
         Ok(())
+    }
+
+    /// Which of its flips `chip` uses for `rotation` and `mirror`, and what is left to software.
+    pub fn orientation(&self, chip: &dyn Chip) -> ([bool; 2], Orientation) {
+        Orientation::new(
+            self.0.index(ROTATION, &ROTATIONS).into(),
+            self.0.flag(MIRROR),
+        )
+        .share(chip.flips().map(|flip| flip.is_some()))
     }
 
     pub fn aim(&self) -> Aim {
@@ -187,23 +207,20 @@ impl Controls {
         fixed(EXPOSURE, &achieved.exposure_range_us) && fixed(GAIN, &achieved.gain_range)
     }
 
-    /// The part of the picture to meter, unless it is all.
-    pub fn metered(&self, picture: Rect) -> Option<Rect> {
-        let (width, height) = (picture.width / SPOT_DIVISOR, picture.height / SPOT_DIVISOR);
-        match self.0.text(METERING) {
-            "spot" => Some(Rect::new(
-                (picture.width - width) / 2,
-                (picture.height - height) / 2,
-                width,
-                height,
-            )),
+    /// The part of the `source` to meter, unless it is all.
+    pub fn metered(&self, source: Size, orientation: Orientation) -> Option<Rect> {
+        let upright = orientation.upright(source);
+        let spot = Size::new(upright.width / SPOT_DIVISOR, upright.height / SPOT_DIVISOR);
+        let area = match self.0.text(METERING) {
+            "spot" => Rect::from(upright).centre(spot),
             // A region that a smaller window has cut off gives way to the whole.
-            "region" => self.region(picture).ok().flatten(),
-            _ => None,
-        }
+            "region" => self.region(upright).ok()??,
+            _ => return None,
+        };
+        Some(orientation.in_source(area, source))
     }
 
-    pub fn region(&self, picture: Rect) -> Result<Option<Rect>, Refusal> {
+    pub fn region(&self, picture: Size) -> Result<Option<Rect>, Refusal> {
         let text = self.0.text(REGION);
         if text.is_empty() {
             return Ok(None);

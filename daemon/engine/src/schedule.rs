@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bayerd_drivers::{Achieved, Delay, Delays, Settings};
 use bayerd_loops::{Change, Reach, Slot, Timeline};
+use bayerd_types::Orientation;
 
 use crate::sensor::{Plan, Sensor};
 
@@ -24,7 +25,7 @@ pub enum Next {
     Write(Settings),
     /// Ask again at this time, or after the next frame or request.
     At(u64),
-    /// The layout or the triggering changes: stop, set the bridge up anew, and start.
+    /// The layout, a flip or the triggering changes: stop, set the bridge up anew, and start.
     Restart,
     /// Ask again after the next frame or request.
     Idle,
@@ -36,6 +37,8 @@ pub(crate) struct Tag {
     pub request: u64,
     pub bracket: Option<u32>,
     pub manual: bool,
+    /// What the flips of the plan beside it leave to software.
+    pub orientation: Orientation,
 }
 
 #[derive(Debug, Clone)]
@@ -70,7 +73,12 @@ impl Schedule {
         let (old, new) = (&written.plan.achieved, &wanted.plan.achieved);
         // A trigger would be lost on a chip that is still finishing its free-running frames.
         // And only a start can say that a mode leaves every frame uncertain.
-        if old.layout != new.layout || old.triggered != new.triggered || old.linear != new.linear {
+        // A flip would tear the frame that it meets, and kernel drivers refuse it while they stream.
+        if old.layout != new.layout
+            || old.triggered != new.triggered
+            || old.linear != new.linear
+            || written.plan.reversed != wanted.plan.reversed
+        {
             return Next::Restart;
         }
         let slot = self

@@ -17,6 +17,8 @@ pub(crate) struct Plan {
     /// For the driver.
     pub nominal: Settings,
     pub achieved: Achieved,
+    /// Whether the chip reads out its columns, and its rows, in reverse.
+    pub reversed: [bool; 2],
 }
 
 impl Plan {
@@ -75,6 +77,7 @@ impl Sensor {
             achieved.black.level = error.correct(achieved.black.level, &achieved);
         }
         Ok(Plan {
+            reversed: nominal.reversed(&*self.chip),
             wish,
             nominal,
             achieved,

@@ -82,7 +82,7 @@ impl Described {
     }
 
     pub fn numbers(&self, wish: &Settings) -> Result<(Achieved, Numbers), Refusal> {
-        let reversed = self.reversed(wish);
+        let reversed = wish.reversed(self);
         let mut plan = self.readout.plan(wish, reversed)?;
         let offset = self.put_offset(wish.black_offset, &mut plan.achieved.black);
         let frame = match self.file.frame.blanking {
@@ -117,8 +117,7 @@ impl Described {
 
 impl Chip for Described {
     fn controls(&self) -> Vec<ControlSpec> {
-        let fields = [&self.file.flips.mirror, &self.file.flips.flip];
-        laws::flip_controls(FLIPS, fields.map(|field| field.is_some().then_some(false)))
+        laws::flip_controls(FLIPS, self.flips().map(|flip| flip.map(|_| false)))
     }
 
     fn default_window(&self) -> Rect {
@@ -137,8 +136,9 @@ impl Chip for Described {
         )
     }
 
-    fn reversed(&self, settings: &Settings) -> [bool; 2] {
-        FLIPS.map(|name| settings.controls.flag(name))
+    fn flips(&self) -> [Option<&'static str>; 2] {
+        let fields = [&self.file.flips.mirror, &self.file.flips.flip];
+        [0, 1].map(|axis| fields[axis].as_ref().map(|_| FLIPS[axis]))
     }
 
     fn connect(&self, wiring: Wiring) -> Result<Box<dyn Driver>, Error> {

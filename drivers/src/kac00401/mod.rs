@@ -125,8 +125,8 @@ impl Chip for Kac {
         }
     }
 
-    fn reversed(&self, settings: &Settings) -> [bool; 2] {
-        [controls::MIRROR, controls::FLIP].map(|name| settings.controls.flag(name))
+    fn flips(&self) -> [Option<&'static str>; 2] {
+        [Some(controls::MIRROR), Some(controls::FLIP)]
     }
 
     fn connect(&self, wiring: Wiring) -> Result<Box<dyn Driver>, Error> {

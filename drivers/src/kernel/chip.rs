@@ -175,7 +175,7 @@ impl KernelChip {
                 offset: None,
             },
         };
-        let reversed = self.reversed(wish);
+        let reversed = wish.reversed(self);
         let Plan {
             achieved,
             frame_lines,
@@ -237,8 +237,8 @@ impl Chip for KernelChip {
         laws::delays(exposure_delay.unwrap_or(usual), gain_delay.unwrap_or(usual))
     }
 
-    fn reversed(&self, settings: &Settings) -> [bool; 2] {
-        FLIPS.map(|name| settings.controls.flag(name))
+    fn flips(&self) -> [Option<&'static str>; 2] {
+        [0, 1].map(|axis| self.facts.flips[axis].map(|_| FLIPS[axis]))
     }
 
     fn knows_its_gain(&self) -> bool {

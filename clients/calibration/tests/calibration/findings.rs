@@ -226,9 +226,11 @@ fn flips_do_not_move_the_defects() {
     let flips = Values::default()
         .with("kac00401.mirror", true)
         .with("kac00401.flip", true);
-    bench.rig.set(&flips).unwrap();
-    let found = bench.calibrate().calibration;
-    assert_true_defects(&mut bench, &found);
+    for values in [flips, Values::default().with("rotation", 180)] {
+        bench.rig.engine.replace(&values).unwrap();
+        let found = bench.calibrate().calibration;
+        assert_true_defects(&mut bench, &found);
+    }
 }
 
 #[test]

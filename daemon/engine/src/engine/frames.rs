@@ -174,6 +174,7 @@ impl Engine {
         record.height = height;
         record.stride = format.row_bytes(width) as u32;
         record.raw_format = format.to_string();
+        record.orientation = taken.tag.orientation;
         Some(Label {
             record,
             demosaic: self.controls.0.text(control::DEMOSAIC).parse().ok(),
@@ -312,9 +313,9 @@ impl Engine {
 
     fn place(&self, plan: &Plan) -> Option<Place> {
         let (window, picture) = (plan.achieved.window, plan.achieved.layout.picture);
-        ((window.width, window.height) == (picture.width, picture.height)).then(|| Place {
+        ((window.width, window.height) == (picture.width, picture.height)).then_some(Place {
             window,
-            reversed: self.sensor.chip.reversed(&plan.nominal),
+            reversed: plan.reversed,
         })
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bayerd_drivers::{Achieved, Chip, Refusal, Settings, TimedExposure, Values};
 use bayerd_loops::{BlackLoop, ExposureLoop, FlickerDetector, Levels, Limits, WhiteLoop};
 
-use bayerd_types::TimestampMark;
+use bayerd_types::{Orientation, Size, TimestampMark};
 
 use crate::controls::{self, Controls};
 use crate::schedule::{Next, Schedule, State, Tag};
@@ -175,6 +175,17 @@ impl Engine {
             .map_or(&self.target.achieved, |step| &step.plan.achieved)
     }
 
+    /// The size of the target's picture, once it is upright.
+    pub fn upright_size(&self) -> Size {
+        self.orientation()
+            .upright(self.target().layout.picture.size())
+    }
+
+    /// What the target's flips leave to software.
+    fn orientation(&self) -> Orientation {
+        self.controls.orientation(&*self.sensor.chip).1
+    }
+
     pub fn in_force(&self) -> InForce {
         let achieved = &self.target.achieved;
         InForce {
@@ -272,15 +283,17 @@ impl Engine {
 
     /// What to measure in the frames of this run. It follows the controls, so ask for each frame.
     pub fn recipe(&self) -> Recipe {
-        let running = self
-            .run
-            .as_ref()
-            .map(|run| &run.schedule.timeline.latest().plan);
-        let achieved = &running.unwrap_or(&self.target).achieved;
+        let state = match &self.run {
+            Some(run) => run.schedule.timeline.latest(),
+            None => &self.wanted(),
+        };
+        let achieved = &state.plan.achieved;
         Recipe {
             layout: achieved.layout.clone(),
             white_level: achieved.white_level,
-            metered: self.controls.metered(achieved.layout.picture),
+            metered: self
+                .controls
+                .metered(achieved.layout.picture.size(), state.tag.orientation),
         }
     }
 
@@ -298,6 +311,7 @@ impl Engine {
                 request: self.request,
                 bracket: None,
                 manual: self.controls.is_manual(&self.target.achieved),
+                orientation: self.orientation(),
             },
         })
     }

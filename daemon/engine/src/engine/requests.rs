@@ -112,6 +112,7 @@ impl Engine {
                 request,
                 bracket: Some(index),
                 manual: true,
+                orientation: self.orientation(),
             },
         };
         self.bracket = (0..).zip(exposures_us).map(step).collect();
@@ -127,7 +128,7 @@ impl Engine {
         let changes = self.with_switches_resolved(self.accept(values)?);
         controls.0.update(&changes);
         let mut wish = self.target.wish.clone();
-        controls.shape(&mut wish)?;
+        controls.shape(&*self.sensor.chip, &mut wish)?;
         let plan = self.sensor.plan(wish)?;
         if plan.achieved.layout != self.target.achieved.layout {
             check_picture_size(&plan.achieved)?;
@@ -155,7 +156,8 @@ impl Engine {
             .get(control::REGION)
             .is_some_and(|new| self.controls.0.get(control::REGION) != Some(new))
         {
-            controls.region(plan.achieved.layout.picture)?;
+            let (_, left) = controls.orientation(&*self.sensor.chip);
+            controls.region(left.upright(plan.achieved.layout.picture.size()))?;
         }
         controls.check_limits_are_in_order()?;
 
