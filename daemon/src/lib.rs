@@ -1,17 +1,24 @@
-//! The camera daemon. Only its program is a public interface; `bayerctl doctor` shares the rest.
+//! The camera daemon. Only its program is a public interface; `bayerctl doctor` and the tests share
+//! the rest.
+//!
+//! Each of `controls`, `config`, `hardware`, `camera`, `bus` and `service` uses only those before it.
 
 mod args;
 mod bus;
-mod camera;
+#[doc(hidden)]
+pub mod camera;
 #[doc(hidden)]
 pub mod config;
+mod controls;
 #[doc(hidden)]
 pub mod hardware;
 mod logging;
 #[cfg(test)]
 mod reference;
 mod service;
-mod store;
+#[doc(hidden)]
+pub mod store;
+mod task;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use std::{env, fs};
 use bayerd_drivers::{ControlSpec, MODELS, Model};
 use bayerd_engine::{Engine, Options};
 
-use crate::hardware::world;
+use crate::controls::world;
 
 const INTRODUCTION: &str = "\
 # Controls and board keys

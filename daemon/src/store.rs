@@ -33,7 +33,6 @@ impl Folders {
         }
     }
 
-    #[cfg(test)]
     pub fn within(folder: &Path) -> Self {
         Self {
             state: folder.into(),

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use crate::Truth;
 use crate::array::Array;
 use crate::bench::{Bench, Captured};
 use crate::chip::Setup;
@@ -37,6 +38,7 @@ struct Shared {
     /// Tells a waiting reader that the next frame may come at another time.
     rescheduled: Condvar,
     renderer: Mutex<Renderer>,
+    last_truth: Mutex<Option<Truth>>,
 }
 
 impl Board {
@@ -68,6 +70,7 @@ impl Board {
             scene,
             defects,
             bench: Mutex::new(bench),
+            last_truth: Mutex::default(),
             rescheduled: Condvar::new(),
             renderer: Mutex::new(renderer),
         })))
@@ -108,7 +111,14 @@ impl Board {
     /// [interrupted](Self::interrupt).
     pub fn next_frame(&self, deadline_ns: u64, buffer: &mut Vec<u8>) -> Option<Frame> {
         let captured = self.wait_for_capture(deadline_ns)?;
-        Some(lock(&self.0.renderer).render(captured, buffer))
+        let frame = lock(&self.0.renderer).render(captured, buffer);
+        *lock(&self.0.last_truth) = Some(frame.truth.clone());
+        Some(frame)
+    }
+
+    /// Of the frame that was taken last. For tests only.
+    pub fn last_truth(&self) -> Option<Truth> {
+        lock(&self.0.last_truth).clone()
     }
 
     /// Makes the [`next_frame`](Self::next_frame) that is waiting, or else the next one, return

@@ -8,8 +8,7 @@
 //! - Whoever takes frames measures each with an [`Analyser`], and gets its [`Label`] from
 //!   [`Engine::frame`]. Once the frame has gone out, it calls [`Engine::digest`].
 //!
-//! [`simulated::Rig`] plays all three on one thread. Times are nanoseconds on the clock that
-//! stamps the frames.
+//! Times are nanoseconds on the clock that stamps the frames.
 
 mod analyser;
 pub mod calibration;
@@ -18,7 +17,6 @@ mod engine;
 mod label;
 mod schedule;
 mod sensor;
-pub mod simulated;
 pub mod weave;
 
 pub use analyser::{Analyser, Analysis, Recipe, raw_format};

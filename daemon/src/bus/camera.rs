@@ -54,8 +54,8 @@ impl CameraObject {
     }
 
     #[zbus(out_args("request"))]
-    fn bracket(&self, exposures_us: Vec<f64>) -> Result<u64, BusError> {
-        self.camera.bracket(&exposures_us)
+    async fn bracket(&self, exposures_us: Vec<f64>) -> Result<u64, BusError> {
+        self.camera.bracket(&exposures_us).await
     }
 
     #[zbus(out_args("readings"))]

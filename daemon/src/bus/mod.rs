@@ -17,7 +17,7 @@ use zbus::fdo::{self, ObjectManager, RequestNameFlags};
 use zbus::object_server::SignalEmitter;
 
 use crate::camera::Camera;
-use crate::service::Task;
+use crate::task::Task;
 use camera::CameraObject;
 use peers::Peers;
 use registers::RegistersObject;

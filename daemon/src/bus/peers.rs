@@ -10,7 +10,7 @@ use zbus::Connection;
 use zbus::fdo::DBusProxy;
 use zbus::message::Header;
 
-use crate::service::Task;
+use crate::task::Task;
 
 pub struct Peers {
     hub: Hub,

@@ -5,9 +5,9 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
-use super::Pinned;
-use crate::service::Task;
+use crate::controls::Pinned;
 use crate::store::StoredFile;
+use crate::task::Task;
 
 /// Writes the newest [`Pinned`] off the bus's thread, however fast they come.
 pub struct Keeper {
@@ -20,20 +20,22 @@ pub struct Keeper {
 #[derive(Clone)]
 struct Draft {
     number: u64,
-    text: Option<String>,
+    pinned: Option<Pinned>,
 }
 
 impl Keeper {
     /// `stored` is what `file` holds now.
     pub fn new(file: StoredFile, stored: Option<&Pinned>) -> Self {
-        let text = stored.and_then(Pinned::text);
-        let (wanted, mut drafts) = watch::channel(Draft { number: 0, text });
+        let pinned = stored.and_then(Pinned::to_store);
+        let (wanted, mut drafts) = watch::channel(Draft { number: 0, pinned });
         let (report, tried) = watch::channel((0, true));
         let writer = Task::spawn(async move {
             while drafts.changed().await.is_ok() {
-                let Draft { number, text } = drafts.borrow_and_update().clone();
+                let Draft { number, pinned } = drafts.borrow_and_update().clone();
                 let target = file.clone();
-                let saving = tokio::task::spawn_blocking(move || target.save(text.as_deref()));
+                let saving = tokio::task::spawn_blocking(move || {
+                    target.save(pinned.as_ref().and_then(Pinned::text).as_deref())
+                });
                 let Ok(outcome) = saving.await else { return };
                 match (report.send_replace((number, outcome.is_ok())).1, outcome) {
                     (true, Err(error)) => warn!("controls are in force, but not saved: {error}"),
@@ -51,11 +53,11 @@ impl Keeper {
 
     /// Starts to save `pinned`, unless the file has it already.
     pub fn keep(&self, pinned: &Pinned) {
-        let (text, (_, was_saved)) = (pinned.text(), *self.tried.borrow());
+        let (pinned, (_, was_saved)) = (pinned.to_store(), *self.tried.borrow());
         self.wanted.send_if_modified(|draft| {
-            let is_needed = draft.text != text || !was_saved;
+            let is_needed = draft.pinned != pinned || !was_saved;
             let number = draft.number + u64::from(is_needed);
-            *draft = Draft { number, text };
+            *draft = Draft { number, pinned };
             is_needed
         });
     }

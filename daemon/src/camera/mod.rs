@@ -5,16 +5,12 @@
 
 mod capturer;
 mod controller;
-mod controls;
 mod demosaic;
 mod health;
 mod inbox;
 mod keeper;
-mod pinned;
 mod shared;
 mod snapshot;
-#[cfg(test)]
-mod tests;
 mod threads;
 
 use std::collections::HashMap;
@@ -25,21 +21,23 @@ use std::time::Duration;
 
 use bayerd_client::{BusError, StreamOptions};
 use bayerd_drivers::{self as drivers, ControlSpec, Driver, Refusal, Values};
-use bayerd_engine::{Calibration, InForce};
+use bayerd_engine::{Calibration, Engine, InForce, Options};
 use bayerd_streams::{Hub, Outlet, Peer};
 use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::timeout;
 use tracing::warn;
 
 use crate::config;
+use crate::controls::{self, Controls, Pinned};
 use crate::hardware::Hardware;
 use crate::store::{Folders, StoredFile};
-use controller::Controller;
-pub(crate) use controls::Controls;
-use health::{Counters, Health, State};
+pub use capturer::Capturer;
+pub use controller::Controller;
+pub use health::State;
+use health::{Counters, Health};
+pub use inbox::Demand;
 use inbox::Job;
 use keeper::Keeper;
-use pinned::Pinned;
 use shared::Shared;
 use snapshot::Album;
 
@@ -69,11 +67,11 @@ impl Surroundings {
 }
 
 pub struct Camera {
-    shared: Arc<Shared>,
-    outlet: Outlet,
+    pub shared: Arc<Shared>,
+    pub outlet: Outlet,
     /// Keeps requests in their order while one of them waits for the bridge.
     turn: tokio::sync::Mutex<()>,
-    keeper: Keeper,
+    pub keeper: Keeper,
     calibration_file: tokio::sync::Mutex<StoredFile>,
     album: Album,
 }
@@ -97,7 +95,8 @@ impl Camera {
         Ok(camera)
     }
 
-    fn new(
+    /// A camera that does nothing until its [`Self::controller`] is stepped.
+    pub fn new(
         config: config::Camera,
         hardware: Arc<dyn Hardware>,
         surroundings: &mut Surroundings,
@@ -107,8 +106,12 @@ impl Camera {
         let calibration = calibration_file.load(|json| calibration_for(&config, json));
         let stored = Pinned::load(&controls_file, &config.model);
         let keeper = Keeper::new(controls_file, stored.as_ref());
-        let mut engine = config.engine(calibration.unwrap_or_default())?;
-        let controls = Controls::restore(&config, stored, &mut engine)?;
+        let options = Options {
+            latency_frames: hardware.latency_frames(),
+            calibration: calibration.unwrap_or_default(),
+            ..Options::default()
+        };
+        let (controls, engine) = config.engine(options, stored)?;
         keeper.keep(controls.pinned());
         hardware.set_world(controls.world());
 
@@ -133,7 +136,7 @@ impl Camera {
         })
     }
 
-    fn controller(&self, launch: controller::Launch) -> Controller {
+    pub fn controller(&self, launch: controller::Launch) -> Controller {
         Controller::new(self.shared.clone(), self.outlet.clone(), launch)
     }
 
@@ -239,14 +242,14 @@ impl Camera {
 
     /// Sets all of `values` or none. Gives the request, and what was achieved.
     pub async fn set(&self, values: &Values) -> Result<(u64, Values), BusError> {
+        let turn = self.turn.lock().await;
         self.ask_bridge_about(values).await?;
-        self.change(|controls, engine| controls.set(values, engine))
+        self.change(turn, |controls, engine| controls.set(values, engine))
             .await
     }
 
     /// A window that the bridge cannot take would leave the camera offline for every client.
     async fn ask_bridge_about(&self, values: &Values) -> Result<(), BusError> {
-        let _turn = self.turn.lock().await;
         let Some(layout) = self.shared.engine().new_layout(values) else {
             return Ok(());
         };
@@ -259,18 +262,22 @@ impl Camera {
     }
 
     pub async fn reset(&self) -> Result<(), BusError> {
-        self.change(Controls::reset).await
+        self.change(self.turn.lock().await, Controls::reset).await
     }
 
     /// Takes on the starting values of a reloaded configuration.
     pub async fn reconfigure(&self, configured: Values) -> Result<(), BusError> {
-        self.change(|controls, engine| controls.reconfigure(configured, engine))
-            .await
+        let turn = self.turn.lock().await;
+        self.change(turn, |controls, engine| {
+            controls.reconfigure(configured, engine)
+        })
+        .await
     }
 
     async fn change<T>(
         &self,
-        edit: impl FnOnce(&mut Controls, &mut bayerd_engine::Engine) -> Result<T, Refusal>,
+        turn: tokio::sync::MutexGuard<'_, ()>,
+        edit: impl FnOnce(&mut Controls, &mut Engine) -> Result<T, Refusal>,
     ) -> Result<T, BusError> {
         let outcome = {
             let (mut controls, mut engine) = (self.shared.controls(), self.shared.engine());
@@ -280,12 +287,14 @@ impl Camera {
             self.keeper.keep(controls.pinned());
             outcome
         };
+        drop(turn);
         self.shared.settings_changed();
         self.keeper.finish(SAVE_PATIENCE).await;
         Ok(outcome)
     }
 
-    pub fn bracket(&self, exposures_us: &[f64]) -> Result<u64, BusError> {
+    pub async fn bracket(&self, exposures_us: &[f64]) -> Result<u64, BusError> {
+        let _turn = self.turn.lock().await;
         self.check_online()?;
         let request = self
             .shared
@@ -297,7 +306,8 @@ impl Camera {
     }
 
     pub fn calibration(&self) -> String {
-        self.shared.engine().calibration().to_json()
+        let calibration = self.shared.engine().calibration().clone();
+        calibration.to_json()
     }
 
     /// What cannot be stored is not used either. The empty string clears it.

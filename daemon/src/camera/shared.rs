@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use bayerd_engine::Engine;
 use tokio::sync::{Notify, watch};
 
-use super::Controls;
 use super::capturer::Pace;
 use super::health::{Counters, Health, Pulse};
 use super::inbox::Inbox;
 use super::snapshot::Taps;
+use crate::controls::Controls;
 use crate::hardware::Hardware;
 use crate::{config, lock};
 
@@ -31,7 +31,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(
+    pub(super) fn new(
         config: config::Camera,
         hardware: Arc<dyn Hardware>,
         controls: Controls,
@@ -55,7 +55,7 @@ impl Shared {
         }
     }
 
-    pub fn controls(&self) -> MutexGuard<'_, Controls> {
+    pub(super) fn controls(&self) -> MutexGuard<'_, Controls> {
         lock(&self.controls)
     }
 

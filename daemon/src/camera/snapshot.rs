@@ -33,7 +33,8 @@ struct Tap {
 }
 
 impl Taps {
-    fn add(&self, request: u64, choosiness: u32) -> oneshot::Receiver<(Label, Mosaic)> {
+    /// The first frame that has settled after `request`, or else the last of `choosiness` frames.
+    pub fn add(&self, request: u64, choosiness: u32) -> oneshot::Receiver<(Label, Mosaic)> {
         let (frame, arrival) = oneshot::channel();
         let mut taps = lock(&self.0);
         taps.retain(|tap| !tap.frame.is_closed());

@@ -8,14 +8,13 @@ use bayerd_drivers::described::Description;
 use bayerd_drivers::document::{Document, DocumentError};
 use bayerd_drivers::kernel::{self, Unseen};
 use bayerd_drivers::{Board, Buses, Chip, Model, Refusal, Settings, Values};
-use bayerd_engine::{Calibration, Engine, Options};
+use bayerd_engine::{Engine, Options};
 use bayerd_simulator::{Deviations, Scene, SceneError};
 use toml::Spanned;
 
 use super::part::find_model;
 use super::{Bridge, Devices, Kernel, Part, Source, deviations, file};
-use crate::camera::Controls;
-use crate::hardware::Hardware;
+use crate::controls::{Controls, Pinned};
 
 const MAX_ID_LENGTH: usize = 64;
 
@@ -55,7 +54,7 @@ impl Site {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Simulation {
     /// `None` is the built-in scene, which is not painted until it is needed.
     pub scene: Option<(PathBuf, Scene)>,
@@ -111,7 +110,7 @@ impl PartialEq for Simulation {
 }
 
 impl Camera {
-    pub(crate) fn simulated(model: &str, simulation: Simulation) -> Result<Self, Refusal> {
+    pub fn simulated(model: &str, simulation: Simulation) -> Result<Self, Refusal> {
         let model = find_model(model)?;
         let board = model.usual_board();
         Ok(Self {
@@ -152,8 +151,9 @@ impl Camera {
             None => Self::of_kernel(id, Kernel::read(source, entry)?),
         };
         camera.keep_running = written.keep_running;
-        camera.controls =
-            Controls::check(&camera, &written.controls.values()).map_err(|refusal| {
+        camera.controls = camera
+            .check_controls(&written.controls.values())
+            .map_err(|refusal| {
                 let place = written.controls.place_of(refusal.name());
                 (source.document).error(place.unwrap_or(entry.span()), refusal)
             })?;
@@ -210,21 +210,33 @@ impl Camera {
         })
     }
 
-    /// An engine for this camera, with every control at its default.
-    pub fn engine(&self, calibration: Calibration) -> Result<Engine, Refusal> {
-        let options = Options {
-            latency_frames: self.site.bridge().map_or(0, |bridge| bridge.latency_frames),
-            calibration,
-            ..Options::default()
-        };
-        Engine::new(self.chip.clone(), options)
+    /// An engine for this camera and its controls, all at their defaults.
+    fn blank(&self, options: Options) -> Result<(Controls, Engine), Refusal> {
+        let is_simulated = matches!(self.site, Site::Simulated(_));
+        let controls = Controls::new(&self.model, self.controls.clone(), is_simulated);
+        Ok((controls, Engine::new(self.chip.clone(), options)?))
     }
 
-    /// What the driver starts with when nothing is stored. A simulated world is set up to match.
-    pub fn starting_settings(&self, hardware: &dyn Hardware) -> Result<Settings, Refusal> {
-        let mut engine = self.engine(Calibration::default())?;
-        hardware.set_world(Controls::restore(self, None, &mut engine)?.world());
-        Ok(engine.start())
+    fn check_controls(&self, values: &Values) -> Result<Values, Refusal> {
+        let (controls, mut engine) = self.blank(Options::default())?;
+        controls.check(values, &mut engine)
+    }
+
+    /// An engine with the configured controls, and over them the `stored` ones.
+    pub(crate) fn engine(
+        &self,
+        options: Options,
+        stored: Option<Pinned>,
+    ) -> Result<(Controls, Engine), Refusal> {
+        let (mut controls, mut engine) = self.blank(options)?;
+        controls.restore(stored, &mut engine)?;
+        Ok((controls, engine))
+    }
+
+    /// What the driver starts with when nothing is stored, and the `sim.` controls.
+    pub fn starting_settings(&self) -> Result<(Settings, Values), Refusal> {
+        let (controls, mut engine) = self.engine(Options::default(), None)?;
+        Ok((engine.start(), controls.world().clone()))
     }
 
     /// Why this camera cannot run beside `other`, if so.

@@ -12,10 +12,10 @@ use bayerd_drivers::document::DocumentError;
 use toml::Spanned;
 
 use super::{Part, Source, file};
-use crate::hardware::USUAL_STALL;
 
 /// The addresses that the I2C specification does not reserve.
 const I2C_ADDRESSES: RangeInclusive<u32> = 0x08..=0x77;
+pub const USUAL_STALL: Duration = Duration::from_millis(500);
 const USUAL_SPI_HZ: u32 = 4_000_000;
 const MAX_SPI_HZ: u32 = 20_000_000;
 

@@ -10,8 +10,7 @@ use bayerd_drivers::kernel::Tuning;
 use bayerd_drivers::{Size, Tile};
 use toml::Spanned;
 
-use super::{Bridge, Source, file};
-use crate::hardware::USUAL_STALL;
+use super::{Bridge, Source, USUAL_STALL, file};
 
 /// A sensor that a kernel driver runs. Whatever is `None` is left to the device.
 #[derive(Debug, Clone, PartialEq)]

@@ -16,7 +16,7 @@ use std::path::Path;
 use bayerd_drivers::document::DocumentError;
 
 pub use camera::{Camera, Simulation, Site};
-pub use devices::{Bridge, Devices, Gpio, Port};
+pub use devices::{Bridge, Devices, Gpio, Port, USUAL_STALL};
 pub use kernel::Kernel;
 use part::Part;
 use source::Source;

@@ -66,6 +66,10 @@ impl Hardware for Linux {
     fn stall(&self) -> Duration {
         self.0.bridge.stall
     }
+
+    fn latency_frames(&self) -> u8 {
+        self.0.bridge.latency_frames
+    }
 }
 
 pub(super) fn now_ns() -> u64 {

@@ -2,8 +2,7 @@
 
 mod kernel;
 mod linux;
-mod simulated;
-pub(crate) mod world;
+pub mod simulated;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,11 +12,9 @@ use bayerd_drivers::wiring::Wiring;
 use bayerd_drivers::{Chip, Layout, Values};
 use bayerd_simulator::{BoardError, Clock};
 
-use crate::config::{self, Site};
+use crate::config::{self, Site, USUAL_STALL};
 pub use linux::Linux;
 pub use simulated::Simulated;
-
-pub const USUAL_STALL: Duration = Duration::from_millis(500);
 
 pub trait Hardware: Send + Sync {
     /// On the clock that stamps the frames.
@@ -42,6 +39,11 @@ pub trait Hardware: Send + Sync {
     /// The silence, beyond the frames' own time, that counts as a stall.
     fn stall(&self) -> Duration {
         USUAL_STALL
+    }
+
+    /// How many frames the bridge holds back before it stamps them.
+    fn latency_frames(&self) -> u8 {
+        0
     }
 
     /// Puts `sim.` controls into effect.

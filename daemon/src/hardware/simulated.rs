@@ -6,19 +6,20 @@ use std::{mem, thread};
 
 use bayerd_devices::video::{self, Damage, Event, TimestampMark};
 use bayerd_drivers::described::Description;
-use bayerd_drivers::wiring::Wiring;
-use bayerd_drivers::{self as drivers, Layout, Model, Values};
+use bayerd_drivers::wiring::{Bus, I2cPort, Pins, SerialPort, SpiPort, Wiring};
+use bayerd_drivers::{self as drivers, Buses, Layout, Model, Values};
 use bayerd_imaging::{Packing, RawFormat, RawView};
 use bayerd_simulator::{Board, BoardError, Clock, Frame, Options, Scene};
 
-use super::{Bridge, Fault, Hardware, world};
+use super::{Bridge, Fault, Hardware};
 use crate::config::{self, Simulation};
+use crate::controls::world;
 
 pub struct Simulated {
     pub board: Board,
-    model: &'static Model,
-    options: Options,
-    pins: Vec<String>,
+    pub model: &'static Model,
+    pub options: Options,
+    pub pins: Vec<String>,
 }
 
 impl Simulated {
@@ -65,8 +66,7 @@ impl Hardware for Simulated {
     }
 
     fn wiring(&self) -> Result<Wiring, Fault> {
-        let wiring =
-            bayerd_engine::simulated::wiring(&self.board, self.model, &self.options, &self.pins);
+        let wiring = wiring(&self.board, self.model, &self.options, &self.pins);
         Ok(wiring.map_err(|error| drivers::Error::Misbehaves(error.to_string()))?)
     }
 
@@ -83,6 +83,33 @@ impl Hardware for Simulated {
     fn set_world(&self, controls: &Values) {
         world::apply(&self.board, controls);
     }
+}
+
+/// The wires from `board` to the driver of `model`, with the named `pins`.
+///
+/// `options` are those that the board was built with: they choose the bus and the address.
+pub fn wiring(
+    board: &Board,
+    model: &Model,
+    options: &Options,
+    pins: &[String],
+) -> Result<Wiring, BoardError> {
+    let bus = match model.buses {
+        Buses::I2cOrUart { .. } if options.uart => Bus::Uart(Box::new(Serial(board.serial()))),
+        Buses::I2c { default_address } | Buses::I2cOrUart { default_address } => Bus::I2c(
+            I2cPort::new(board.i2c(), options.i2c_address.unwrap_or(default_address)),
+        ),
+        Buses::Spi => Bus::Spi(SpiPort::new(board.spi())),
+    };
+    let mut wired = Pins::default();
+    for name in pins {
+        wired.add(name, board.pin(name)?);
+    }
+    Ok(Wiring {
+        bus,
+        pins: wired,
+        delay: Box::new(board.delay()),
+    })
 }
 
 struct SimulatedBridge {
@@ -164,5 +191,26 @@ impl Bridge for SimulatedBridge {
     fn interrupter(&self) -> Box<dyn Fn() + Send> {
         let board = self.board.clone();
         Box::new(move || board.interrupt())
+    }
+}
+
+struct Serial(bayerd_simulator::SerialPort);
+
+impl SerialPort for Serial {
+    fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
+        self.0.write(bytes).map_err(|error| error.to_string())
+    }
+
+    fn read(&mut self, reply: &mut [u8], _timeout: Duration) -> Result<(), String> {
+        match self.0.read(reply) {
+            count if count == reply.len() => Ok(()),
+            _ => Err("no answer in time".into()),
+        }
+    }
+
+    fn set_baud(&mut self, baud: u32) -> Result<(), String> {
+        self.0.set_baud(baud);
+        while self.0.read(&mut [0; 64]) > 0 {}
+        Ok(())
     }
 }

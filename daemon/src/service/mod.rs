@@ -1,7 +1,6 @@
 //! The daemon's life: start, reload, the loss of the bus, and the end.
 
 mod manager;
-mod task;
 
 use std::future::pending;
 use std::mem;
@@ -22,7 +21,6 @@ use crate::config::{self, Configuration};
 use crate::hardware;
 use crate::store::Folders;
 use manager::Manager;
-pub use task::Task;
 
 const BUS_RETRY: Duration = Duration::from_millis(250);
 /// A bus that accepts the connection and then hangs must not hold up signals and the watchdog.

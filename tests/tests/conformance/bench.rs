@@ -4,12 +4,12 @@ use std::fmt;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use bayerd::hardware::simulated;
 use bayerd_drivers::described::Description;
 use bayerd_drivers::wiring::{Bus, I2cPort, Wiring};
 use bayerd_drivers::{
     self as drivers, Achieved, Chip, Driver, Error, Model, Rect, Refusal, Settings, Tile, Value,
 };
-use bayerd_engine::simulated;
 use bayerd_simulator::{Board, Clock, Frame, Options, Scene};
 
 use crate::adapter::{Adapter, Flaw};

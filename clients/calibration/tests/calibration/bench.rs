@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use bayerd_calibration::{Calibration, Camera, Guide, Report, View, WrongView, calibrate};
 use bayerd_client::{Record, Value, Values};
 use bayerd_drivers::{self as drivers, Kind, Model, Rect};
-use bayerd_engine::simulated::{Capture, Rig};
+use bayerd_rig::{Capture, Rig, Setup};
 use bayerd_simulator::{self as simulator, Board, Deviations, Options, Scene};
 
 pub struct Bench {
@@ -26,8 +26,13 @@ impl Bench {
             deviations,
             ..Options::default()
         };
-        let mut rig = Rig::new(model, options, Scene::built_in()).unwrap();
-        let whole = rig.engine.target().window;
+        Self::on(Setup::new(model, options, Scene::built_in()))
+    }
+
+    pub fn on(setup: Setup) -> Self {
+        let model = setup.model;
+        let mut rig = Rig::on(setup).unwrap();
+        let whole = rig.engine().target().window;
         let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, 32);
         let window = drivers::Values::default().with("window", strip.to_string());
         rig.set(&window).unwrap();
@@ -104,35 +109,19 @@ impl Guide for User {
     }
 }
 
-fn for_client(values: drivers::Values) -> Values {
-    let convert = |value| match value {
-        drivers::Value::Bool(flag) => Value::Bool(flag),
-        drivers::Value::Int(number) => Value::Int(number),
-        drivers::Value::Float(number) => Value::Float(number),
-        drivers::Value::Text(text) => Value::Text(text),
-    };
-    values
-        .0
-        .into_iter()
-        .map(|(name, value)| (name, convert(value)))
-        .collect()
-}
-
 impl Camera for Bench {
     fn settings(&mut self) -> Result<Values> {
-        Ok(for_client(self.rig.engine.settings()))
+        Ok(self.rig.engine().settings().0)
     }
 
     fn defaults(&mut self) -> Result<Values> {
-        Ok(for_client(drivers::Values::defaults(
-            &self.rig.engine.controls(),
-        )))
+        Ok(drivers::Values::defaults(&self.rig.engine().controls()).0)
     }
 
     fn range(&mut self, control: &str) -> Result<RangeInclusive<f64>> {
         let spec = self
             .rig
-            .engine
+            .engine()
             .controls()
             .into_iter()
             .find(|spec| spec.name == control);
@@ -143,16 +132,7 @@ impl Camera for Bench {
     }
 
     fn set(&mut self, values: Vec<(String, Value)>) -> Result<u64> {
-        let convert = |value| match value {
-            Value::Bool(flag) => drivers::Value::Bool(flag),
-            Value::Int(number) => drivers::Value::Int(number),
-            Value::Float(number) => drivers::Value::Float(number),
-            Value::Text(text) => drivers::Value::Text(text),
-        };
-        let values = values
-            .into_iter()
-            .map(|(name, value)| (name, convert(value)));
-        Ok(self.rig.set(&values.collect())?)
+        Ok(self.rig.set(&values.into_iter().collect())?)
     }
 
     fn next_frame(&mut self) -> Result<(Record, Vec<u8>)> {
@@ -173,12 +153,12 @@ impl Camera for Bench {
     }
 
     fn calibration(&mut self) -> Result<Calibration> {
-        Ok(self.rig.engine.calibration().clone())
+        Ok(self.rig.engine().calibration().clone())
     }
 
     fn store(&mut self, calibration: &Calibration) -> Result<()> {
         self.rig
-            .engine
+            .engine()
             .set_calibration(Calibration::from_json(&calibration.to_json())?);
         Ok(())
     }

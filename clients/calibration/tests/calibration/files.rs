@@ -59,7 +59,7 @@ fn any_numbers_that_are_accepted_leave_the_camera_running() {
             }
             let calibration = read(text.as_bytes()).unwrap();
             assert_eq!(describe(&calibration).len(), 8);
-            bench.rig.engine.set_calibration(calibration);
+            bench.rig.engine().set_calibration(calibration);
             for frame in bench.frames(4) {
                 let (record, params) = (frame.record(), frame.label.develop_params());
                 let total = record.exposure_us * record.gain;

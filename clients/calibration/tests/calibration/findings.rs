@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use bayerd_calibration::{Calibration, Report};
+use bayerd_drivers::Model;
 use bayerd_drivers::{MODELS, Values};
-use bayerd_engine::simulated::wiring;
-use bayerd_simulator::{Board, Clock, DelayError, Deviations, Fault, Options, Scene, View};
+use bayerd_rig::Setup;
+use bayerd_simulator::{DelayError, Deviations, Fault, Options, Scene, View};
 
 use crate::bench::Bench;
 
@@ -87,11 +88,11 @@ fn assert_true_records(bench: &mut Bench) {
 
 fn assert_true_defects(bench: &mut Bench, calibration: &Calibration) {
     let (name, defects) = (bench.model.name, calibration.defects.as_ref().unwrap());
-    let specs = bench.rig.engine.controls();
+    let specs = bench.rig.engine().controls();
     let whole = Values::default().with("window", Values::defaults(&specs).text("window"));
     bench.rig.set(&whole).unwrap();
     let (window, area) = (
-        bench.rig.engine.target().window,
+        bench.rig.engine().target().window,
         bench.rig.board.picture_area(),
     );
     let (columns, rows) = (
@@ -244,7 +245,7 @@ fn a_wrong_earlier_calibration_leaves_no_trace_but_its_colour_matrix() {
     let earlier = Calibration::from_json(earlier).unwrap();
     for name in ["kac00401", "hv7131d"] {
         let mut bench = Bench::new(name, Deviations::default());
-        bench.rig.engine.set_calibration(earlier.clone());
+        bench.rig.engine().set_calibration(earlier.clone());
         let report = bench.calibrate();
         assert_eq!(differences(&report), [""; 0], "{name}");
         assert_eq!(report.calibration.colour_matrix, earlier.colour_matrix);
@@ -269,20 +270,10 @@ fn lost_frames_change_no_finding() {
 
 #[test]
 fn a_wrong_master_clock_is_reported() {
-    let mut bench = Bench::new("hv7131d", Deviations::default());
-    let (model, options) = (bench.model, Options::default());
-    let wired = model.usual_board();
-    let slow_hz = wired.clock_hz / 10 * 8;
-    let board = Board::new(
-        model.name,
-        slow_hz,
-        options.clone(),
-        Scene::flat(),
-        Clock::new_virtual(),
-    );
-    bench.rig.board = board.unwrap();
-    let wires = wiring(&bench.rig.board, model, &options, &wired.pins).unwrap();
-    bench.rig.driver = model.on(&wired).unwrap().connect(wires).unwrap();
+    let model = Model::find("hv7131d").unwrap();
+    let mut setup = Setup::new(model, Options::default(), Scene::flat());
+    setup.clock_hz = setup.clock_hz / 10 * 8;
+    let mut bench = Bench::on(setup);
     let warnings = bench.calibrate().warnings;
     assert!(
         warnings[0].starts_with("frames take 1.250 times"),

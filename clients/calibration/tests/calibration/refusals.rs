@@ -10,7 +10,7 @@ use crate::bench::{Bench, Stage, stage};
 /// With settings that calibration must change, and an earlier calibration.
 fn camera_in_use() -> Bench {
     let mut bench = Bench::new("kac00401", Deviations::default());
-    bench.rig.engine.set_calibration(Calibration {
+    bench.rig.engine().set_calibration(Calibration {
         exposure_offset_us: 50.0,
         gain_delay_frames: -1,
         ..Calibration::default()
@@ -30,10 +30,8 @@ fn camera_in_use() -> Bench {
 #[track_caller]
 fn failure(mut bench: Bench, stage: Stage) -> anyhow::Error {
     let state = |bench: &Bench| {
-        (
-            bench.rig.engine.settings(),
-            bench.rig.engine.calibration().clone(),
-        )
+        let engine = bench.rig.engine();
+        (engine.settings(), engine.calibration().clone())
     };
     let before = state(&bench);
     let error = bench.calibrate_with(stage, 0).unwrap_err();
@@ -145,7 +143,7 @@ fn clipped_black_is_refused() {
 #[test]
 fn a_step_can_be_tried_again_and_success_also_restores_the_controls() {
     let mut bench = camera_in_use();
-    let before = bench.rig.engine.settings();
+    let before = bench.rig.engine().settings();
     let forgetful: Stage = |board, view, refusals| {
         stage(board, view, refusals);
         if refusals == 0 {
@@ -153,9 +151,9 @@ fn a_step_can_be_tried_again_and_success_also_restores_the_controls() {
         }
     };
     let report = bench.calibrate_with(forgetful, 1).unwrap();
-    assert_eq!(bench.rig.engine.calibration(), &report.calibration);
+    assert_eq!(bench.rig.engine().calibration(), &report.calibration);
     assert_eq!(report.calibration.exposure_offset_us, 0.0);
-    assert_eq!(bench.rig.engine.settings(), before);
+    assert_eq!(bench.rig.engine().settings(), before);
 }
 
 #[test]

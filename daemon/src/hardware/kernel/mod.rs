@@ -90,6 +90,10 @@ impl Hardware for Kernel {
     fn stall(&self) -> Duration {
         self.config.bridge.stall
     }
+
+    fn latency_frames(&self) -> u8 {
+        self.config.bridge.latency_frames
+    }
 }
 
 struct SensorBridge {

@@ -70,10 +70,8 @@ struct Run {
 impl Bench<'_> {
     pub fn examine(&self, report: &mut Report) -> Result<(), Failure> {
         // The window and the chip's modes decide what the bridge must take.
-        let settings = self
-            .camera
-            .starting_settings(self.hardware)
-            .map_err(refused)?;
+        let (settings, world) = self.camera.starting_settings().map_err(refused)?;
+        self.hardware.set_world(&world);
         let devices = match &self.camera.site {
             Site::Real(devices) => Some(devices),
             _ => None,

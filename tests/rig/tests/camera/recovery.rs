@@ -178,18 +178,19 @@ async fn the_end_leaves_every_chip_in_standby() {
                 .await
                 .is_some()
         );
-        bench.controller.finish();
-        bench.board.clock().sleep(SECOND);
-        bench.board.discard_frames();
-        let deadline_ns = bench.board.clock().now_ns() + SECOND.as_nanos() as u64;
+        bench.0.controller.finish();
+        bench.0.board.clock().sleep(SECOND);
+        bench.0.board.discard_frames();
+        let deadline_ns = bench.0.board.clock().now_ns() + SECOND.as_nanos() as u64;
         assert!(
             bench
+                .0
                 .board
                 .next_frame(deadline_ns, &mut Vec::new())
                 .is_none(),
             "{}",
             model.name
         );
-        assert_eq!(bench.board.violations(), [], "{}", model.name);
+        assert_eq!(bench.0.board.violations(), [], "{}", model.name);
     }
 }

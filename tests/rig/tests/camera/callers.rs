@@ -19,7 +19,8 @@ async fn triggers_whose_callers_gave_up_do_not_hold_up_the_next() {
     for _ in 0..100 {
         assert_eq!(bench.camera.trigger().now_or_never(), None);
     }
-    let mut triggering = pin!(bench.camera.trigger());
+    let camera = bench.camera.clone();
+    let mut triggering = pin!(camera.trigger());
     assert_eq!(triggering.as_mut().now_or_never(), None);
     bench.controller.step();
     assert_eq!(triggering.now_or_never(), Some(Ok(())));
@@ -28,11 +29,12 @@ async fn triggers_whose_callers_gave_up_do_not_hold_up_the_next() {
 #[tokio::test]
 async fn a_stream_that_opens_while_the_camera_stops_is_ended_too() {
     let bench = Bench::new("kac00401");
-    let mut stopping = pin!(bench.camera.stop("it was removed"));
+    let camera = bench.camera.clone();
+    let mut stopping = pin!(camera.stop("it was removed"));
     assert_eq!(stopping.as_mut().now_or_never(), None);
     let mut stream = bench.raw_stream();
-    bench.controller.finish();
-    drop(bench.camera.shared.inbox.take_closing());
+    bench.0.controller.finish();
+    drop(camera.shared.inbox.take_closing());
     stopping.await;
     let ended = stream.next_frame(Some(Duration::ZERO));
     assert!(matches!(ended, Err(Error::Ended(reason)) if reason == "it was removed"));
@@ -53,4 +55,14 @@ async fn a_window_too_small_to_develop_is_refused_and_the_smallest_streams() {
         let frame = bench.frame_before(bench.now() + SECOND, &mut stream).await;
         assert_eq!(frame.expect(model).record().width, 4);
     }
+}
+
+#[tokio::test]
+async fn a_reset_waits_behind_controls_that_wait_for_the_bridge() {
+    let bench = Bench::new("kac00401");
+    let before = bench.camera.settings();
+    let window = Values::default().with("window", "64x64+64+64");
+    let (set, reset) = tokio::join!(biased; bench.camera.set(&window), bench.camera.reset());
+    assert_eq!((set.map(drop), reset), (Ok(()), Ok(())));
+    assert_eq!(bench.camera.settings(), before);
 }

@@ -1,8 +1,8 @@
 //! Rigs, and measurements that owe nothing to the loops.
 
 use bayerd_drivers::{MODELS, Model, Value, Values};
-use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_imaging::{Colour, Rect};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{Deviations, Options, Scene};
 use bayerd_types::AeState;
 
@@ -18,7 +18,7 @@ pub fn values<const N: usize>(entries: [(&str, Value); N]) -> Values {
 }
 
 /// A still scene, at the model's default size.
-pub fn full_rig(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
+pub fn full_rig(model: &'static Model, scene: Scene, deviations: Deviations) -> Rig {
     let rig = Rig::new(
         model,
         Options {
@@ -33,11 +33,11 @@ pub fn full_rig(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
 }
 
 /// A strip of a still scene, which is cheaper, on a model that has windows.
-pub fn rig_with(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
+pub fn rig_with(model: &'static Model, scene: Scene, deviations: Deviations) -> Rig {
     let mut rig = full_rig(model, scene, deviations);
-    let whole = rig.engine.target().window;
+    let whole = rig.engine().target().window;
     let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, 96);
-    let frame_rate = rig.engine.in_force().frame_rate.floor();
+    let frame_rate = rig.engine().in_force().frame_rate.floor();
     // A refusal leaves the default size, which serves as well.
     let _ = rig.set(&values([
         ("window", strip.to_string().into()),
@@ -46,7 +46,7 @@ pub fn rig_with(model: &Model, scene: Scene, deviations: Deviations) -> Rig {
     rig
 }
 
-pub fn rig(model: &Model) -> Rig {
+pub fn rig(model: &'static Model) -> Rig {
     rig_with(model, Scene::built_in(), Deviations::default())
 }
 

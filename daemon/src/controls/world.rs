@@ -84,7 +84,7 @@ pub fn controls() -> Vec<ControlSpec> {
 }
 
 /// Changes what `controls` name, and nothing else.
-pub(super) fn apply(board: &Board, controls: &Values) {
+pub fn apply(board: &Board, controls: &Values) {
     if controls.get(LIGHT).is_some() {
         board.set_light(controls.float(LIGHT));
     }

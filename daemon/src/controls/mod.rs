@@ -1,14 +1,15 @@
 //! A camera's controls by where they come from: defaults, the configuration, and clients.
 
+mod pinned;
+pub mod world;
+
 use std::sync::Arc;
 
 use bayerd_drivers::{Chip, ControlSpec, Refusal, Values};
-use bayerd_engine::{Calibration, Engine, SWITCHES};
+use bayerd_engine::{Engine, SWITCHES};
 use tracing::warn;
 
-use super::Pinned;
-use crate::config::{self, Site};
-use crate::hardware::world;
+pub use pinned::Pinned;
 
 pub struct Controls {
     /// The `sim.` controls. They go to the simulator, past the engine, and are not stored.
@@ -18,24 +19,22 @@ pub struct Controls {
 }
 
 impl Controls {
-    fn new(camera: &config::Camera) -> Self {
-        let world_specs = match camera.site {
-            Site::Real(_) | Site::Kernel(_) => Vec::new(),
-            Site::Simulated(_) => world::controls(),
+    pub fn new(model: &str, configured: Values, is_simulated: bool) -> Self {
+        let world_specs = match is_simulated {
+            true => world::controls(),
+            false => Vec::new(),
         };
         Self {
             world: Values::defaults(&world_specs),
             world_specs,
-            pinned: Pinned::none(&camera.model, camera.controls.clone()),
+            pinned: Pinned::none(model, configured),
         }
     }
 
-    /// Gives starting values in their controls' own types, if the camera can start with them.
-    pub fn check(camera: &config::Camera, values: &Values) -> Result<Values, Refusal> {
-        let (mut controls, mut engine) =
-            (Self::new(camera), camera.engine(Calibration::default())?);
-        controls.set(values, &mut engine)?;
-        let specs = controls.specs(&engine);
+    /// Gives starting values in their controls' own types, if a new engine can start with them.
+    pub fn check(mut self, values: &Values, engine: &mut Engine) -> Result<Values, Refusal> {
+        self.set(values, engine)?;
+        let specs = self.specs(engine);
         let typed = values.0.iter().map(|(name, value)| {
             let spec = specs.iter().find(|spec| spec.name == *name);
             let accepted = spec.and_then(|spec| spec.accept(value).ok());
@@ -45,21 +44,16 @@ impl Controls {
     }
 
     /// Gives a new engine the configured values, and over them the `stored` ones.
-    pub fn restore(
-        camera: &config::Camera,
-        stored: Option<Pinned>,
-        engine: &mut Engine,
-    ) -> Result<Self, Refusal> {
-        let mut controls = Self::new(camera);
-        controls.reset(engine)?;
+    pub fn restore(&mut self, stored: Option<Pinned>, engine: &mut Engine) -> Result<(), Refusal> {
+        self.reset(engine)?;
         if let Some(mut stored) = stored {
-            stored.reconfigure(camera.controls.clone());
-            controls.pin_again(stored.controls, engine);
+            stored.reconfigure(self.pinned.configured.clone());
+            self.pin_again(stored.controls, engine);
         }
-        Ok(controls)
+        Ok(())
     }
 
-    pub(super) fn pinned(&self) -> &Pinned {
+    pub fn pinned(&self) -> &Pinned {
         &self.pinned
     }
 
@@ -67,21 +61,17 @@ impl Controls {
         &self.world
     }
 
-    pub(super) fn specs(&self, engine: &Engine) -> Vec<ControlSpec> {
+    pub fn specs(&self, engine: &Engine) -> Vec<ControlSpec> {
         [engine.controls(), self.world_specs.clone()].concat()
     }
 
-    pub(super) fn settings(&self, engine: &Engine) -> Values {
+    pub fn settings(&self, engine: &Engine) -> Values {
         let mut settings = engine.settings();
         settings.update(&self.world);
         settings
     }
 
-    pub(super) fn set(
-        &mut self,
-        values: &Values,
-        engine: &mut Engine,
-    ) -> Result<(u64, Values), Refusal> {
+    pub fn set(&mut self, values: &Values, engine: &mut Engine) -> Result<(u64, Values), Refusal> {
         let (world, own) = self.split(values, engine)?;
         let before = engine.settings();
         let (mut request, mut achieved) = engine.set(&own)?;
@@ -104,7 +94,7 @@ impl Controls {
     }
 
     /// Forgets what was set at run time.
-    pub(super) fn reset(&mut self, engine: &mut Engine) -> Result<(), Refusal> {
+    pub fn reset(&mut self, engine: &mut Engine) -> Result<(), Refusal> {
         let mut configured = self.pinned.configured.clone();
         // They have been checked, but not against a device that describes itself.
         let world = loop {
@@ -124,11 +114,7 @@ impl Controls {
     }
 
     /// Moves the engine to the chip that its device turned out to be.
-    pub(super) fn adopt(
-        &mut self,
-        chip: Arc<dyn Chip>,
-        engine: &mut Engine,
-    ) -> Result<(), Refusal> {
+    pub fn adopt(&mut self, chip: Arc<dyn Chip>, engine: &mut Engine) -> Result<(), Refusal> {
         let pinned = self.pinned.controls.clone();
         engine.adopt(chip)?;
         self.reset(engine)?;
@@ -136,11 +122,7 @@ impl Controls {
         Ok(())
     }
 
-    pub(super) fn reconfigure(
-        &mut self,
-        configured: Values,
-        engine: &mut Engine,
-    ) -> Result<(), Refusal> {
+    pub fn reconfigure(&mut self, configured: Values, engine: &mut Engine) -> Result<(), Refusal> {
         let old = self.pinned.configured.clone();
         if old == configured {
             return Ok(());

@@ -18,13 +18,13 @@ fn writing_the_settings_back_changes_nothing() {
         ] {
             settled_with(&mut rig, &change);
             after(&mut rig, 8);
-            let (settings, writes) = (rig.engine.settings(), rig.board.register_writes());
-            assert_eq!(settings.0.len(), rig.engine.controls().len());
+            let (settings, writes) = (rig.engine().settings(), rig.board.register_writes());
+            assert_eq!(settings.0.len(), rig.engine().controls().len());
             let request = rig.set(&settings).unwrap();
             let frame = after(&mut rig, 4);
             assert_eq!(frame.record().request, request, "{}", model.name);
             assert_eq!(
-                (rig.engine.settings(), rig.board.register_writes()),
+                (rig.engine().settings(), rig.board.register_writes()),
                 (settings, writes),
                 "{}",
                 model.name
@@ -36,7 +36,7 @@ fn writing_the_settings_back_changes_nothing() {
 #[test]
 fn a_refusal_names_the_legal_range_and_changes_nothing() {
     let mut rig = rig(kac());
-    let before = rig.engine.settings();
+    let before = rig.engine().settings();
     let cases: [(&str, Value, &str); 10] = [
         ("gain", 50.into(), "use 1 to 13.419, or auto"),
         ("gain", f64::NAN.into(), "use 1 to 13.419, or auto"),
@@ -57,8 +57,9 @@ fn a_refusal_names_the_legal_range_and_changes_nothing() {
             "{message}"
         );
     }
-    assert!(rig.engine.bracket(&[]).is_err() && rig.engine.bracket(&[100.0, 0.0]).is_err());
-    assert_eq!(rig.engine.settings(), before);
+    assert!(rig.engine().bracket(&[]).is_err());
+    assert!(rig.engine().bracket(&[100.0, 0.0]).is_err());
+    assert_eq!(rig.engine().settings(), before);
     assert_eq!(rig.set(&values([])), Ok(1));
 }
 
@@ -78,7 +79,7 @@ fn ranges_are_those_of_the_whole_request() {
         "the exposure that is left",
     );
     assert_eq!(
-        rig.engine.settings().float("exposure_us"),
+        rig.engine().settings().float("exposure_us"),
         frame.record().exposure_us
     );
 }
@@ -87,7 +88,7 @@ fn ranges_are_those_of_the_whole_request() {
 fn ae_pins_and_releases_both_but_a_number_beside_it_wins() {
     let mut rig = rig(kac());
     let found = settled_with(&mut rig, &values([])).record().clone();
-    let (_, achieved) = rig.engine.set(&values([("ae", false.into())])).unwrap();
+    let (_, achieved) = rig.engine().set(&values([("ae", false.into())])).unwrap();
     assert_eq!(
         achieved,
         pinned(found.exposure_us, found.gain).with("ae", false)
@@ -96,8 +97,8 @@ fn ae_pins_and_releases_both_but_a_number_beside_it_wins() {
 
     rig.set(&values([("ae", true.into()), ("gain", 1.75.into())]))
         .unwrap();
-    let settings = rig.engine.settings();
-    assert!(settings.flag("ae") && rig.engine.in_force().ae);
+    let settings = rig.engine().settings();
+    assert!(settings.flag("ae") && rig.engine().in_force().ae);
     assert_eq!(
         (settings.float("exposure_us"), settings.float("gain")),
         (0.0, 1.75)
@@ -107,12 +108,12 @@ fn ae_pins_and_releases_both_but_a_number_beside_it_wins() {
 #[test]
 fn replace_returns_the_rest_to_their_defaults() {
     let mut rig = full_rig(kac(), Scene::flat(), Deviations::default());
-    let defaults = rig.engine.settings();
-    assert_eq!(defaults, Values::defaults(&rig.engine.controls()));
+    let defaults = rig.engine().settings();
+    assert_eq!(defaults, Values::defaults(&rig.engine().controls()));
     rig.set(&pinned(100.0, 2.0).with("kac00401.flip", true))
         .unwrap();
-    rig.engine.replace(&values([("ev", 1.into())])).unwrap();
-    assert_eq!(rig.engine.settings(), defaults.with("ev", 1.0));
+    rig.engine().replace(&values([("ev", 1.into())])).unwrap();
+    assert_eq!(rig.engine().settings(), defaults.with("ev", 1.0));
 }
 
 #[test]
@@ -122,7 +123,7 @@ fn a_new_layout_asks_for_a_restart_and_keeps_the_exposure() {
     let before = settled_with(&mut rig, &values([]));
     let request = rig.set(&values([("window", "64x64+8+8".into())])).unwrap();
     assert_eq!(
-        rig.engine.next_write(rig.board.clock().now_ns()),
+        rig.engine().next_write(rig.board.clock().now_ns()),
         Next::Restart
     );
     let unsure = rig.capture().unwrap();
@@ -147,7 +148,7 @@ fn no_mix_of_common_controls_spoils_a_record() {
     for model in families() {
         let mut rig = rig(model);
         for _ in 0..60 {
-            let mut table = rig.engine.controls();
+            let mut table = rig.engine().controls();
             table.retain(|spec| !spec.name.contains('.'));
             random.shuffle(&mut table);
             let change: Values = table
@@ -171,9 +172,9 @@ fn no_mix_of_common_controls_spoils_a_record() {
                     Some((spec.name.as_str(), value))
                 })
                 .collect();
-            let before = rig.engine.settings();
+            let before = rig.engine().settings();
             if rig.set(&change).is_err() {
-                assert_eq!(rig.engine.settings(), before);
+                assert_eq!(rig.engine().settings(), before);
             }
             rig.board
                 .set_light([0.0, 0.01, 1.0, 1.0, 1e4][random.usize(..5)]);

@@ -3,19 +3,16 @@
 use std::time::Duration;
 
 use bayerd_drivers::{Value, Values};
-use bayerd_engine::simulated::Rig;
+use bayerd_rig::{Rig, Setup};
 use bayerd_simulator::{Fault, Scene};
 
 use super::bench::{FIELDS, PROGRESSIVE, assert_near, board, model, noiseless};
 
 fn rig(program: &str, keys: &[(&str, Value)]) -> Rig {
-    let rig = Rig::on(
-        model(),
-        &board(program, keys),
-        noiseless(),
-        Scene::built_in(),
-        Default::default(),
-    )
+    let rig = Rig::on(Setup {
+        wired: board(program, keys),
+        ..Setup::new(model(), noiseless(), Scene::built_in())
+    })
     .unwrap();
     rig.board.set_motion(false);
     rig
@@ -227,8 +224,7 @@ fn the_record_shows_what_a_late_host_did_to_a_long_exposure() {
         rig.trigger().unwrap();
         let clock = rig.board.clock().clone();
         for _ in 0..late_step {
-            let due_ns = rig.serve().unwrap().unwrap();
-            clock.sleep(Duration::from_nanos(due_ns.saturating_sub(clock.now_ns())));
+            clock.sleep(rig.control());
         }
         clock.sleep(Duration::from_millis(60));
         let capture = rig.capture().unwrap();
@@ -239,9 +235,9 @@ fn the_record_shows_what_a_late_host_did_to_a_long_exposure() {
             assert_near(record.exposure_us, capture.truth.exposure_us, 27.0);
             lengthened += u32::from(record.exposure_us > 100_000.0);
         }
-        clock.sleep(Duration::from_millis(60));
-        while rig.serve().unwrap().is_some() {
+        for _ in 0..7 {
             clock.sleep(Duration::from_millis(60));
+            rig.control();
         }
     }
     // Only a hold-up before the read-out's edge can be measured. One beside an edge, or with the

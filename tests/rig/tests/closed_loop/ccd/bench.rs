@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bayerd::hardware::simulated::wiring;
 use bayerd_drivers::document::Document;
 use bayerd_drivers::{self as drivers, Achieved, Chip, Driver, Model, Settings, Value};
-use bayerd_engine::simulated::wiring;
 use bayerd_simulator::{Board, Clock, Edge, Frame, Options, Scene};
 
 pub const PROGRESSIVE: &str = include_str!("../../../../../boards/ccd/synthetic.toml");

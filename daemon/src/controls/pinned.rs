@@ -55,8 +55,11 @@ impl Pinned {
     }
 
     /// `None` if there is nothing to store.
+    pub fn to_store(&self) -> Option<Self> {
+        (!self.controls.0.is_empty()).then(|| self.clone())
+    }
+
     pub fn text(&self) -> Option<String> {
-        let text = serde_json::to_string_pretty(self).ok()? + "\n";
-        (!self.controls.0.is_empty()).then_some(text)
+        Some(serde_json::to_string_pretty(self).ok()? + "\n")
     }
 }

@@ -20,7 +20,7 @@ fn delays_and_laws_are_corrected() {
         ..Deviations::default()
     };
     let mut rig = rig_with(kac(), Scene::flat(), deviations);
-    rig.engine.set_calibration(Calibration {
+    rig.engine().set_calibration(Calibration {
         gain_delay_frames: 1,
         gain_curve: vec![[1.0, 1.0], [11.0, 14.0]],
         exposure_scale: 0.9,
@@ -49,7 +49,7 @@ fn the_tile_and_the_black_level_are_corrected() {
         fixed: [0.01; 4],
         ..BlackError::default()
     });
-    rig.engine.set_calibration(Calibration {
+    rig.engine().set_calibration(Calibration {
         tile_shift: [1, 0],
         black,
         ..Calibration::default()
@@ -67,7 +67,7 @@ fn defects_follow_the_window_and_the_flips() {
         hot_pixels: vec![(3, 3), (12, 21), (500, 21)],
         column_offsets: (0..768).map(|x| x as f32 / 4095.0).collect(),
     };
-    rig.engine.set_calibration(Calibration {
+    rig.engine().set_calibration(Calibration {
         defects: Some(defects),
         ..Calibration::default()
     });

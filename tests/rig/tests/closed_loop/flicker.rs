@@ -1,14 +1,14 @@
 //! Flickering light.
 
 use bayerd_drivers::{MODELS, Model, Shutter};
-use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_imaging::{Colour, Rect};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{self as simulator, Deviations, Scene};
 use bayerd_types::{AeState, Flicker};
 
 use crate::support::*;
 
-fn under_lamp(model: &Model, scene: Scene, mains_hz: f64, light: f64) -> Rig {
+fn under_lamp(model: &'static Model, scene: Scene, mains_hz: f64, light: f64) -> Rig {
     let rig = full_rig(model, scene, Deviations::default());
     rig.board.set_flicker(Some(simulator::Flicker {
         mains_hz,
@@ -32,7 +32,7 @@ fn the_mains_frequency_is_detected_from_the_bands() {
         for (mains_hz, expected) in [(50.0, Flicker::Hz50), (60.0, Flicker::Hz60)] {
             let mut rig = under_lamp(model, Scene::built_in(), mains_hz, 0.75);
             rig.board.set_motion(true);
-            if rig.engine.target().shutter == Shutter::Rolling {
+            if rig.engine().target().shutter == Shutter::Rolling {
                 let mut states = (0..40).map(|_| rig.capture().unwrap().record().flicker);
                 let found = states.find(|state| matches!(state, Flicker::Hz50 | Flicker::Hz60));
                 assert_eq!(found, Some(expected), "{}", model.name);
@@ -77,7 +77,7 @@ fn avoidance_removes_the_bands_and_says_when_it_cannot() {
 fn the_loop_does_not_chase_flicker_that_it_cannot_avoid() {
     for model in families() {
         let mut rig = rig(model);
-        if rig.engine.target().shutter == Shutter::Global {
+        if rig.engine().target().shutter == Shutter::Global {
             // The chip's own rate beats slowly against the lamp.
             rig.set(&values([("frame_rate", "auto".into())])).unwrap();
         }

@@ -6,7 +6,7 @@ mod measure;
 mod plot;
 
 use bayerd_drivers::{MODELS, Model, Values};
-use bayerd_engine::simulated::{Capture, Rig};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{Options, Scene};
 
 use measure::{STEPS, follow, frames_to_settle, public_scenes};
@@ -36,11 +36,11 @@ struct Row {
     peer: Worst,
 }
 
-fn rig(model: &Model, scene: &Scene) -> Rig {
+fn rig(model: &'static Model, scene: &Scene) -> Rig {
     Rig::new(model, Options::default(), scene.clone()).expect("every model has a simulation")
 }
 
-fn ours(model: &Model, scenes: &[Scene]) -> Worst {
+fn ours(model: &'static Model, scenes: &[Scene]) -> Worst {
     let mut worst = Worst::default();
     for scene in scenes {
         for phase in PHASES {
@@ -65,14 +65,14 @@ fn ours(model: &Model, scenes: &[Scene]) -> Worst {
 }
 
 /// The peer has our metering and our records, and works through the manual controls.
-fn peer(model: &Model) -> Worst {
+fn peer(model: &'static Model) -> Worst {
     let mut rig = rig(model, &Scene::built_in());
     rig.set(&Values::default().with("ae", false))
         .expect("`ae` can always be turned off");
-    let mut total = rig.engine.in_force().exposure_us;
+    let mut total = rig.engine().in_force().exposure_us;
     let mut written = total;
     let mut close_a_fifth = |rig: &mut Rig, frame: &Capture| {
-        let (record, chip) = (frame.record(), rig.engine.target());
+        let (record, chip) = (frame.record(), rig.engine().target().clone());
         let need = record.exposure_us * record.gain * 0.18 / record.metered.max(1.0 / 256.0);
         let (shortest, longest, most_gain) = (
             *chip.exposure_range_us.start(),

@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use bayerd_drivers::{MODELS, Model};
-use bayerd_engine::simulated::{Capture, Rig};
-use bayerd_engine::{Options, TimestampMark};
+use bayerd_rig::{Capture, Rig, Setup};
 use bayerd_simulator::{self as simulator, DelayError, Deviations, Fault, Scene};
-use bayerd_types::AeState;
+use bayerd_types::{AeState, TimestampMark};
 
 use crate::support::*;
 
-fn flat_rig(model: &Model) -> Rig {
+fn flat_rig(model: &'static Model) -> Rig {
     rig_with(model, Scene::flat(), Deviations::default())
 }
 
@@ -23,7 +22,7 @@ pub fn response(frame: &Capture) -> f64 {
 /// claims to be certain. Returns the most frames that one change left uncertain.
 pub fn assert_true_records(rig: &mut Rig, changes: usize, what: &str) -> usize {
     let mut random = fastrand::Rng::with_seed(7);
-    let longest = rig.engine.target().full_rate_exposure_us.min(12_000.0);
+    let longest = rig.engine().target().full_rate_exposure_us.min(12_000.0);
     settled_with(rig, &pinned(longest, 1.0));
     let expected = response(&after(rig, 12));
     let mut most_uncertain = 0;
@@ -32,9 +31,9 @@ pub fn assert_true_records(rig: &mut Rig, changes: usize, what: &str) -> usize {
             longest * (0.35 + 0.65 * random.f64()),
             1.0 + 1.5 * random.f64(),
         );
-        let wait = random.f64() * 0.9 * rig.engine.target().frame_time_us / 1e6;
+        let wait = random.f64() * 0.9 * rig.engine().target().frame_time_us / 1e6;
         rig.board.clock().sleep(Duration::from_secs_f64(wait));
-        let (request, achieved) = rig.engine.set(&pinned(exposure_us, gain)).unwrap();
+        let (request, achieved) = rig.engine().set(&pinned(exposure_us, gain)).unwrap();
         let frames = frames(rig, random.usize(4..7));
         for frame in frames.iter().filter(|frame| !frame.record().uncertain) {
             let record = frame.record();
@@ -81,18 +80,9 @@ fn records_stay_true_at_the_full_frame_rate() {
 #[test]
 fn records_stay_true_when_the_bridge_stamps_the_end_of_a_frame() {
     for model in families() {
-        let options = Options {
-            timestamp_mark: TimestampMark::End,
-            ..Options::default()
-        };
-        let mut rig = Rig::on(
-            model,
-            &model.usual_board(),
-            Default::default(),
-            Scene::flat(),
-            options,
-        )
-        .unwrap();
+        let mut setup = Setup::new(model, Default::default(), Scene::flat());
+        setup.host.timestamp_mark = TimestampMark::End;
+        let mut rig = Rig::on(setup).unwrap();
         assert_true_records(&mut rig, 6, model.name);
     }
 }
@@ -103,13 +93,14 @@ fn records_stay_true_on_a_slow_bus_and_a_slow_host() {
         bus_hz: Some(10_000),
         ..Default::default()
     };
-    let mut rig = Rig::new(kac(), slow, Scene::flat()).unwrap();
+    let mut setup = Setup::new(kac(), slow, Scene::flat());
+    setup.host.lag = Duration::from_millis(13);
+    let mut rig = Rig::on(setup).unwrap();
     rig.set(&values([
         ("window", "128x480+9+4".into()),
         ("frame_rate", 60.into()),
     ]))
     .unwrap();
-    rig.processing = Duration::from_millis(13);
     assert_true_records(&mut rig, 30, "slow");
 }
 
@@ -124,18 +115,9 @@ fn extra_latency_keeps_the_records_of_a_late_chip_true() {
         deviations: late,
         ..Default::default()
     };
-    let options = Options {
-        latency_frames: 1,
-        ..Options::default()
-    };
-    let mut rig = Rig::on(
-        kac(),
-        &kac().usual_board(),
-        simulated,
-        Scene::flat(),
-        options,
-    )
-    .unwrap();
+    let mut setup = Setup::new(kac(), simulated, Scene::flat());
+    setup.host.latency_frames = 1;
+    let mut rig = Rig::on(setup).unwrap();
     assert_true_records(&mut rig, 8, "late");
 }
 
@@ -143,7 +125,7 @@ fn extra_latency_keeps_the_records_of_a_late_chip_true() {
 fn trading_exposure_for_gain_does_not_flash() {
     for model in families() {
         let mut rig = flat_rig(model);
-        let longest = rig.engine.target().full_rate_exposure_us.min(12_000.0);
+        let longest = rig.engine().target().full_rate_exposure_us.min(12_000.0);
         settled_with(&mut rig, &pinned(longest, 1.0));
         let level = green(&after(&mut rig, 12));
         for gain in [3.0, 1.0] {
@@ -164,7 +146,7 @@ fn a_bracket_gives_one_frame_of_each_exposure_and_returns() {
         settled_with(&mut rig, &values([]));
         let before = after(&mut rig, 12);
         let exposures = [0.5, 1.0, 1.0, 0.25].map(|share| share * before.record().exposure_us);
-        let request = rig.engine.bracket(&exposures).unwrap();
+        let request = rig.engine().bracket(&exposures).unwrap();
         let mut taken = frames(&mut rig, 5);
         rig.board.inject_fault(Fault::DroppedFrame, 2);
         taken.extend(frames(&mut rig, 20));

@@ -3,7 +3,7 @@
 pub mod measure;
 
 use bayerd_drivers::{MODELS, Model};
-use bayerd_engine::simulated::{Capture, Rig};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{DelayError, Deviations, Fault, Scene};
 use bayerd_types::AeState;
 
@@ -35,7 +35,7 @@ fn assert_arrived(frames: &[Capture], what: &str) {
     );
 }
 
-fn assert_settles_in_time(model: &Model, scene_name: &str, scene: Scene) {
+fn assert_settles_in_time(model: &'static Model, scene_name: &str, scene: Scene) {
     let mut rig = full_rig(model, scene, Deviations::default());
     for (step, phase) in STEPS.iter().zip([0.0, 0.3, 0.6, 0.0, 0.3, 0.6, 0.0]) {
         let what = format!(

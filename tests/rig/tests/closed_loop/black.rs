@@ -1,7 +1,7 @@
 //! The reported black level is the true one.
 
 use bayerd_drivers::{MODELS, Model};
-use bayerd_engine::simulated::{Capture, Rig};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{Deviations, Scene};
 use bayerd_types::BlackSource;
 
@@ -9,7 +9,7 @@ use crate::support::*;
 
 /// The worst channel's error, over what is allowed: 1 code or 0.25% of full scale.
 pub fn black_error(rig: &Rig, frame: &Capture) -> f64 {
-    let (record, picture) = (frame.record(), rig.engine.target().layout.picture);
+    let (record, picture) = (frame.record(), rig.engine().target().layout.picture);
     let corner = (picture.y % 2 * 2 + picture.x % 2) as usize;
     let error =
         |place: usize| (record.black_level[place] - frame.truth.black[place ^ corner]).abs();
@@ -17,7 +17,7 @@ pub fn black_error(rig: &Rig, frame: &Capture) -> f64 {
 }
 
 #[track_caller]
-fn assert_true_black(rig: &mut Rig, model: &Model, after_what: &str) {
+fn assert_true_black(rig: &mut Rig, model: &'static Model, after_what: &str) {
     for frame in &frames(rig, 13)[9..] {
         let (record, truth) = (frame.record(), frame.truth.black);
         let what = format!(
@@ -46,7 +46,7 @@ fn the_level_follows_drift_and_gain_within_10_frames() {
         assert_true_black(&mut rig, model, "a drift up");
         rig.set(&pinned(5000.0, 4.0)).unwrap();
         assert_true_black(&mut rig, model, "more gain");
-        let black = &rig.engine.target().black;
+        let black = rig.engine().target().black.clone();
         if black.held || black.offset.is_some() {
             for drift in [0.0, -0.02] {
                 rig.board.set_black_drift(drift);
@@ -60,7 +60,7 @@ fn the_level_follows_drift_and_gain_within_10_frames() {
 fn a_clamp_that_settles_after_a_start_does_not_lead_the_offset_astray() {
     for model in families() {
         let mut rig = rig(model);
-        let planned = rig.engine.target().black.level[0];
+        let planned = rig.engine().target().black.level[0];
         for frame in frames(&mut rig, 16) {
             assert!(
                 frame.truth.black[0] > planned / 2.0,

@@ -1,7 +1,7 @@
 //! The controls of the exposure loop.
 
-use bayerd_engine::simulated::Capture;
 use bayerd_imaging::{Colour, Rect};
+use bayerd_rig::Capture;
 use bayerd_simulator::{Deviations, Scene};
 use bayerd_types::AeState;
 
@@ -79,8 +79,8 @@ fn highlight_protection_keeps_bright_areas_from_clipping() {
 fn exposure_comes_before_gain_within_the_frame_rate() {
     for model in families() {
         let mut rig = full_rig(model, Scene::flat(), Deviations::default());
-        let fastest = rig.engine.target().frame_rate_range.clone();
-        let longest = rig.engine.target().full_rate_exposure_us;
+        let fastest = rig.engine().target().frame_rate_range.clone();
+        let longest = rig.engine().target().full_rate_exposure_us;
         rig.board.set_light(10_000.0 / (0.6 * longest));
         assert!(
             settled_with(&mut rig, &values([])).record().gain < 1.1,

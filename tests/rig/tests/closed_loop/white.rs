@@ -1,20 +1,20 @@
 //! White balance, judged by the chart's greys.
 
 use bayerd_drivers::{MODELS, Model, Tile};
-use bayerd_engine::simulated::{Capture, Rig};
 use bayerd_imaging::{Colour, Rect};
+use bayerd_rig::{Capture, Rig};
 use bayerd_simulator::{Deviations, LightColour, Scene};
 
 use crate::support::*;
 
-fn chart_rig(model: &Model) -> Rig {
+fn chart_rig(model: &'static Model) -> Rig {
     full_rig(model, Scene::built_in(), Deviations::default())
 }
 
 /// How far red or blue is from green in the worst grey, once balanced. Clipped greys have no
 /// colour to judge, and nor have those of a few codes.
 fn grey_error(rig: &Rig, frame: &Capture) -> f64 {
-    let (picture, origin) = (rig.engine.target().layout.picture, frame.truth.origin);
+    let (picture, origin) = (rig.engine().target().layout.picture, frame.truth.origin);
     let greys = rig
         .board
         .chart()
@@ -44,7 +44,7 @@ fn grey_error(rig: &Rig, frame: &Capture) -> f64 {
 fn greys_are_within_3_percent_under_warm_and_cool_light() {
     for model in MODELS {
         let mut rig = chart_rig(model);
-        if rig.engine.target().layout.tile == Tile::Mono {
+        if rig.engine().target().layout.tile == Tile::Mono {
             assert_eq!(after(&mut rig, 2).record().white_balance, [1.0; 3]);
             continue;
         }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bayerd_engine::simulated::Capture;
-use bayerd_engine::simulated::Rig;
+use bayerd_rig::Capture;
+use bayerd_rig::Rig;
 use bayerd_simulator::{Filter, Scene};
 
 /// A frame this near the final exposure has settled, in stops.
@@ -75,7 +75,7 @@ pub fn follow(
 ) -> Vec<Capture> {
     let clock = rig.board.clock().clone();
     clock.sleep(Duration::from_secs_f64(
-        phase * rig.engine.target().frame_time_us / 1e6,
+        phase * rig.engine().target().frame_time_us / 1e6,
     ));
     rig.board.set_light(light);
     let (changed_ns, mut frames) = (clock.now_ns(), Vec::new());

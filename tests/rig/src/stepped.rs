@@ -1,0 +1,136 @@
+//! A camera whose controller and capturer run only when they are told to.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::Result;
+use bayerd::camera::{Camera, Capturer, Controller, Surroundings};
+use bayerd::config::{self, Simulation};
+use bayerd::hardware::Simulated;
+use bayerd::store::Folders;
+use bayerd_drivers::{self as drivers, Model};
+use bayerd_simulator::{Board, Clock, Options, Scene};
+use bayerd_streams::{Hub, Limits};
+use tempfile::TempDir;
+
+use crate::host::{Host, Hosted};
+
+pub struct Setup {
+    pub model: &'static Model,
+    /// What the driver is told of its board.
+    pub wired: drivers::Board,
+    /// What the chip really runs at.
+    pub clock_hz: u32,
+    pub options: Options,
+    pub scene: Scene,
+    pub host: Host,
+}
+
+impl Setup {
+    /// `model` on its usual board.
+    pub fn new(model: &'static Model, options: Options, scene: Scene) -> Self {
+        let wired = model.usual_board();
+        Self {
+            model,
+            clock_hz: wired.clock_hz,
+            wired,
+            options,
+            scene,
+            host: Host::default(),
+        }
+    }
+}
+
+pub struct Stepped {
+    pub camera: Arc<Camera>,
+    pub board: Board,
+    pub controller: Controller,
+    capturer: Arc<Mutex<Option<Capturer>>>,
+    _state: TempDir,
+}
+
+/// Stands for the capturer's thread.
+struct Launched(Arc<Mutex<Option<Capturer>>>);
+
+impl Drop for Launched {
+    fn drop(&mut self) {
+        self.0.lock().unwrap().take();
+    }
+}
+
+impl Stepped {
+    /// Must be called on tokio. The controller has not taken a step yet.
+    pub fn new(setup: Setup) -> Result<Self> {
+        let Setup {
+            model,
+            wired,
+            options,
+            ..
+        } = setup;
+        let config = config::Camera {
+            chip: model.on(&wired)?,
+            board: wired.clone(),
+            ..config::Camera::simulated(model.name, Simulation::default())?
+        };
+        let clock = Clock::new_virtual();
+        let board = Board::new(
+            model.name,
+            setup.clock_hz,
+            options.clone(),
+            setup.scene,
+            clock,
+        )?;
+        let simulated = Simulated {
+            board: board.clone(),
+            model,
+            options,
+            pins: wired.pins,
+        };
+        // Each change of a control is synced to the disk, and some tests make many.
+        let state = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new())?;
+        let folders = Folders::within(state.path());
+        let mut surroundings = Surroundings::new(Hub::new(Limits::default()), folders);
+        let hardware = Arc::new(Hosted(simulated, setup.host));
+        let camera = Arc::new(Camera::new(config, hardware, &mut surroundings)?);
+        let capturer = Arc::new(Mutex::new(None));
+        let slot = capturer.clone();
+        let controller = camera.controller(Box::new(move |capturer| {
+            *slot.lock().unwrap() = Some(capturer);
+            Ok(Box::new(Launched(slot.clone())))
+        }));
+        Ok(Self {
+            camera,
+            board,
+            controller,
+            capturer,
+            _state: state,
+        })
+    }
+
+    pub fn now(&self) -> Duration {
+        Duration::from_nanos(self.board.clock().now_ns())
+    }
+
+    /// Lets the controller do all that is due. Returns how long it would then sleep.
+    pub fn control(&mut self) -> Duration {
+        loop {
+            let due_ns = self.controller.step();
+            let due = due_ns.map_or(Duration::MAX, Duration::from_nanos);
+            if !self.camera.shared.inbox.wait(Duration::ZERO) && due > self.now() {
+                return due - self.now();
+            }
+        }
+    }
+
+    /// Lets time pass until the next event, but no more than `longest`.
+    pub fn turn(&mut self, longest: Duration) {
+        let longest = longest.min(self.control());
+        let inbox = &self.camera.shared.inbox;
+        match &mut *self.capturer.lock().unwrap() {
+            Some(capturer) => {
+                (capturer.step(longest)).unwrap_or_else(|fault| inbox.capture_failed(fault));
+            }
+            None => self.board.clock().sleep(longest),
+        }
+    }
+}
