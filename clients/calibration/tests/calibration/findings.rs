@@ -228,7 +228,7 @@ fn flips_do_not_move_the_defects() {
         .with("kac00401.mirror", true)
         .with("kac00401.flip", true);
     for values in [flips, Values::default().with("rotation", 180)] {
-        bench.rig.engine.replace(&values).unwrap();
+        bench.rig.engine().replace(&values).unwrap();
         let found = bench.calibrate().calibration;
         assert_true_defects(&mut bench, &found);
     }
