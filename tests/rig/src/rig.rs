@@ -76,7 +76,7 @@ impl Rig {
         let mut triggering = pin!(camera.trigger());
         let mut answer = triggering.as_mut().now_or_never();
         loop {
-            let rest = self.control();
+            let rest = self.control_once();
             answer = answer.or_else(|| triggering.as_mut().now_or_never());
             match answer {
                 Some(answer) => return Ok(answer?),

@@ -111,13 +111,21 @@ impl Stepped {
         Duration::from_nanos(self.board.clock().now_ns())
     }
 
+    /// Lets the controller take one step. Returns how long it would then sleep.
+    pub fn control_once(&mut self) -> Duration {
+        let due = (self.controller.step()).map_or(Duration::MAX, Duration::from_nanos);
+        match self.camera.shared.inbox.wait(Duration::ZERO) {
+            true => Duration::ZERO,
+            false => due.saturating_sub(self.now()),
+        }
+    }
+
     /// Lets the controller do all that is due. Returns how long it would then sleep.
     pub fn control(&mut self) -> Duration {
         loop {
-            let due_ns = self.controller.step();
-            let due = due_ns.map_or(Duration::MAX, Duration::from_nanos);
-            if !self.camera.shared.inbox.wait(Duration::ZERO) && due > self.now() {
-                return due - self.now();
+            let rest = self.control_once();
+            if !rest.is_zero() {
+                return rest;
             }
         }
     }

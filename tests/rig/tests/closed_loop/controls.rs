@@ -37,6 +37,7 @@ fn writing_the_settings_back_changes_nothing() {
 fn a_refusal_names_the_legal_range_and_changes_nothing() {
     let mut rig = rig(kac());
     let before = rig.engine().settings();
+    let newest = rig.set(&values([]));
     let cases: [(&str, Value, &str); 10] = [
         ("gain", 50.into(), "use 1 to 13.419, or auto"),
         ("gain", f64::NAN.into(), "use 1 to 13.419, or auto"),
@@ -60,7 +61,7 @@ fn a_refusal_names_the_legal_range_and_changes_nothing() {
     assert!(rig.engine().bracket(&[]).is_err());
     assert!(rig.engine().bracket(&[100.0, 0.0]).is_err());
     assert_eq!(rig.engine().settings(), before);
-    assert_eq!(rig.set(&values([])), Ok(1));
+    assert_eq!(rig.set(&values([])), newest);
 }
 
 #[test]

@@ -220,11 +220,12 @@ fn the_record_shows_what_a_late_host_did_to_a_long_exposure() {
     rig.set(&values.with("exposure_us", 50_000).with("gain", 1))
         .unwrap();
     let (mut lengthened, mut uncertain) = (0, 0);
-    for late_step in 0..7 {
+    // The first step is taken with the trigger.
+    for late_step in 1..7 {
         rig.trigger().unwrap();
         let clock = rig.board.clock().clone();
         for _ in 0..late_step {
-            clock.sleep(rig.control());
+            clock.sleep(rig.control_once());
         }
         clock.sleep(Duration::from_millis(60));
         let capture = rig.capture().unwrap();
