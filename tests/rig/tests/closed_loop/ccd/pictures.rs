@@ -219,9 +219,9 @@ fn the_record_shows_what_a_late_host_did_to_a_long_exposure() {
     let values = Values::default().with("vsp01m.run", "snapshot");
     rig.set(&values.with("exposure_us", 50_000).with("gain", 1))
         .unwrap();
-    let (mut lengthened, mut uncertain) = (0, 0);
+    let mut outcomes = Vec::new();
     // The first step is taken with the trigger.
-    for late_step in 1..7 {
+    for late_step in 1..8 {
         rig.trigger().unwrap();
         let clock = rig.board.clock().clone();
         for _ in 0..late_step {
@@ -231,17 +231,20 @@ fn the_record_shows_what_a_late_host_did_to_a_long_exposure() {
         let capture = rig.capture().unwrap();
         let record = capture.record();
         if record.uncertain {
-            uncertain += 1;
+            outcomes.push("uncertain");
         } else {
             assert_near(record.exposure_us, capture.truth.exposure_us, 27.0);
-            lengthened += u32::from(record.exposure_us > 100_000.0);
+            let is_longer = record.exposure_us > 100_000.0;
+            outcomes.push(if is_longer { "longer" } else { "as asked" });
         }
         for _ in 0..7 {
             clock.sleep(Duration::from_millis(60));
             rig.control();
         }
     }
+    // The controller also wakes to check the chip, which repeats a step now and then.
+    outcomes.dedup();
     // Only a hold-up before the read-out's edge can be measured. One beside an edge, or with the
     // burst still loaded, cannot.
-    assert_eq!((lengthened, uncertain), (1, 3));
+    assert_eq!(outcomes, ["uncertain", "longer", "uncertain", "as asked"]);
 }
