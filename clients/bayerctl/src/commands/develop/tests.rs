@@ -1,0 +1,124 @@
+use clap::Parser;
+
+use super::*;
+
+#[derive(Parser)]
+struct Line {
+    #[command(flatten)]
+    args: Args,
+}
+
+/// Develops `dump` to a PPM, and gives its bytes. A refusal must leave no file.
+fn ppm(dump: &[u8], flags: &str) -> Result<(Report, Vec<u8>)> {
+    let folder = tempfile::tempdir()?;
+    let [input, output] = ["in.raw", "out.ppm"].map(|name| folder.path().join(name));
+    fs::write(&input, dump)?;
+    let paths = [
+        "develop",
+        input.to_str().unwrap(),
+        "-o",
+        output.to_str().unwrap(),
+    ];
+    let line = Line::try_parse_from(paths.into_iter().chain(flags.split(' ')))?;
+    let report = develop(&line.args);
+    assert_eq!(
+        fs::read_dir(&folder)?.count(),
+        1 + usize::from(report.is_ok())
+    );
+    Ok((report?, fs::read(output)?))
+}
+
+fn refusal(length: usize, flags: &str) -> String {
+    format!("{:#}", ppm(&vec![0; length], flags).unwrap_err())
+}
+
+#[test]
+fn plain_gives_the_sensors_own_colours_with_or_without_the_last_padding() {
+    let dump = [[90, 200, 90, 200, 7, 7], [30, 90, 30, 90, 7, 7]]
+        .repeat(2)
+        .concat();
+    let expected = [b"P6\n4 4\n255\n".to_vec(), [200, 90, 30].repeat(16)].concat();
+    for (length, demosaic) in [(24, "fast"), (22, "best")] {
+        let flags = format!(
+            "--raw-format grbg8 --size 4x4 --stride 6 --plain --demosaic {demosaic} --repeat 2"
+        );
+        assert_eq!(ppm(&dump[..length], &flags).unwrap().1, expected);
+    }
+}
+
+#[test]
+fn black_and_white_balance_are_guessed_unless_given() {
+    let lit = [[62, 112].repeat(4), [112, 92].repeat(4)].concat();
+    let dump = [vec![12; 16], lit.repeat(7)].concat();
+    let (report, file) = ppm(&dump, "--raw-format rggb8 --size 8x16").unwrap();
+    assert_eq!(
+        (report.black_level, report.white_balance),
+        ([12.0; 4], [2.0, 1.0, 1.25])
+    );
+    // 100/243 of white is 171.7 in sRGB.
+    assert!(
+        file[file.len() - 3..]
+            .iter()
+            .all(|code| (171..=172).contains(code))
+    );
+
+    let flags = "--raw-format rggb8 --size 8x16 --black 12 --white 212 --white-balance 2,1,1 \
+                     --ev 1 --matrix 1,-1,0,0,1,0,0,0,0";
+    let (_, file) = ppm(&dump, flags).unwrap();
+    assert_eq!(file[file.len() - 3..], [0, 255, 0]);
+}
+
+#[test]
+fn a_wrong_length_is_refused_with_both_sizes_and_the_likely_cause() {
+    for (length, format, size, remedy) in [
+        (7680, "bggr10", 12_288, "fit --raw-format bggr10p"),
+        (
+            12_288,
+            "bggr10p",
+            7680,
+            "fit --raw-format bggr10, or --stride 256",
+        ),
+        (
+            8448,
+            "bggr10",
+            12_288,
+            "fit --raw-format bggr10p --stride 176",
+        ),
+        (13_824, "bggr10", 12_288, "fit --stride 288"),
+        (61_440, "bggr8", 6144, "fit 10 frames"),
+        (6001, "bggr8", 6144, "check --size"),
+        (0, "bggr8", 6144, "check --size"),
+    ] {
+        let message = refusal(length, &format!("--raw-format {format} --size 128x48"));
+        for part in [
+            &format!("has {length} bytes"),
+            &format!("takes {size};"),
+            remedy,
+        ] {
+            assert!(message.contains(part), "{message}");
+        }
+    }
+    let message = refusal(160 * 48, "--raw-format bggr10p --size 120x40");
+    assert!(
+        message.contains("fit --size 120x48 --stride 160"),
+        "{message}"
+    );
+}
+
+#[test]
+fn absurd_values_are_refused() {
+    for (flags, cause) in [
+        ("--size 4000000000x4000000000", "out of range"),
+        ("--size 3x4", "out of range"),
+        ("--size 4", "as in 768x512"),
+        ("--size 4x4 --stride 3", "too small"),
+        ("--size 4x4 --stride 4000000000", "over 1 GiB"),
+        ("--size 4x4 --black 255", "below the white level"),
+        ("--size 4x4 --white nan", "1 to 65535"),
+        ("--size 4x4 --white-balance 1,2", "3 numbers"),
+        ("--size 4x4 --white-balance 2,1,1 --ev 6", "fewer stops"),
+    ] {
+        let message = refusal(16, &format!("--raw-format grbg8 {flags}"));
+        assert!(message.contains(cause), "{message}");
+    }
+}
