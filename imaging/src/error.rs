@@ -1,5 +1,5 @@
 use crate::view::{MAX_PIXELS, MAX_SIDE, MIN_SIDE};
-use crate::{RawFormat, Rect};
+use crate::{Format, RawFormat, Rect};
 
 /// Why a format, a geometry or a parameter was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -32,6 +32,13 @@ pub enum Error {
     WordShift { format: RawFormat, shift: u8 },
     #[error("the area {area} does not lie inside the {width}x{height} frame")]
     Outside { area: Rect, width: u32, height: u32 },
+    #[error("`{0}` cannot be made here: use gray8, rgb, bgrx, nv12 or i420")]
+    NotPixels(Format),
+    /// A size, a crop or a quality.
+    #[error("{0}")]
+    Output(String),
+    #[error("the JPEG encoder failed: {0}")]
+    Jpeg(String),
     #[error("{name} is out of range: {rule}")]
     Parameter {
         name: &'static str,

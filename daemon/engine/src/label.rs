@@ -104,6 +104,7 @@ impl Label {
             model: model.into(),
             exposure_us: known.then_some(self.record.exposure_us),
             gain: known.then_some(self.record.gain),
+            orientation: self.record.orientation,
         }
     }
 }

@@ -1,9 +1,9 @@
 //! The `fast` demosaic: each missing colour is the mean of its nearest samples.
 
-use super::pack::{Sink, emit};
-use super::rows::{Ring, Row, STEP, Sites, mirror};
+use super::rows::{Ring, Row, Sites, mirror};
 use crate::aligned::Aligned;
-use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch, map};
+use crate::pack::{Sink, emit};
+use crate::simd::{Block, InstructionSet, STEP, Simd, Vector, dispatch, map};
 use crate::{RawView, unpack};
 
 /// Fills `rgb` with row `y`.

@@ -195,7 +195,13 @@ impl Directional {
     }
 }
 
-/// Hamilton and Adams's estimate of the line's missing colour, against the sample that is there.
+/// Hamilton and Adams's estimate of a line's missing colour, less the sample that is there. A
+/// `share` of a quarter gives the whole of it.
+#[inline(always)]
+pub(super) fn difference<V: Vector>([a, b, here, d, e]: [V; 5], share: V) -> V {
+    ((b + d - here).shift_left(1) - a - e).scale(share)
+}
+
 fn difference_along(set: InstructionSet, line: [&[Block]; 5], at_green: bool, out: &mut [Block]) {
     #[inline(always)]
     fn kernel<S: Simd>(simd: S, line: [&[Block]; 5], quarter: i16, out: &mut [Block]) {
@@ -205,7 +211,7 @@ fn difference_along(set: InstructionSet, line: [&[Block]; 5], at_green: bool, ou
             line,
             [out],
             #[inline(always)]
-            |[a, b, here, d, e]| [((b + d - here).shift_left(1) - a - e).scale(quarter)],
+            |line| [difference(line, quarter)],
         );
     }
     let quarter = if at_green { -QUARTER } else { QUARTER };
@@ -318,7 +324,7 @@ fn filter_other<S: Simd>(simd: S, rings: [[&[Block]; 4]; 3], out: &mut [Block]) 
 }
 
 #[inline(always)]
-fn restore<S: Simd>(simd: S, colour: S::Vector) -> S::Vector {
+pub(super) fn restore<S: Simd>(simd: S, colour: S::Vector) -> S::Vector {
     let held = colour.clamp(simd.splat(0), simd.splat(WHITE));
     held.shift_left(HEADROOM)
 }

@@ -1,9 +1,9 @@
 //! The first stage: defects, black, column offsets and white balance.
 
-use super::rows::{Row, STEP};
+use super::rows::Row;
 use crate::aligned::Aligned;
 use crate::raw_format::position;
-use crate::simd::{InstructionSet, LANES, Simd, Vector, dispatch};
+use crate::simd::{InstructionSet, LANES, STEP, Simd, Vector, dispatch};
 use crate::{DevelopParams, RawView, Tile, unpack};
 
 /// Linear white between stages: 8-bit white with seven bits of fraction.

@@ -3,10 +3,7 @@
 use std::array::from_fn;
 
 use crate::aligned::Aligned;
-use crate::simd::{Block, LANES};
-
-/// The pixels that one step of a kernel covers: a vector of even columns and one of odd.
-pub(super) const STEP: usize = 2 * LANES;
+use crate::simd::{Block, LANES, STEP};
 
 /// The furthest that any stage looks to a side.
 const REACH: usize = 3;
@@ -29,7 +26,11 @@ pub(super) struct Row {
 
 impl Row {
     pub(super) fn resize(&mut self, width: usize) {
-        (self.width, self.blocks) = (width, width.div_ceil(STEP));
+        self.lay_out(width, width.div_ceil(STEP));
+    }
+
+    fn lay_out(&mut self, width: usize, blocks: usize) {
+        (self.width, self.blocks) = (width, blocks);
         self.words.resize(2 * (self.blocks + 2) * LANES);
     }
 
@@ -94,6 +95,13 @@ impl<const N: usize> Default for Ring<N> {
 impl<const N: usize> Ring<N> {
     pub(super) fn resize(&mut self, width: usize, height: usize) {
         self.rows.iter_mut().for_each(|row| row.resize(width));
+        self.height = height;
+    }
+
+    /// With an even number of steps, as two make one step of quads.
+    pub(super) fn resize_for_quads(&mut self, width: usize, height: usize) {
+        let blocks = 2 * width.div_ceil(2 * STEP);
+        (self.rows.iter_mut()).for_each(|row| row.lay_out(width, blocks));
         self.height = height;
     }
 

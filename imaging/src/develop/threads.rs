@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use super::band::{Band, Job};
-use super::pack::Output;
+use crate::pack::Canvas;
 
 /// With less to do than this, waking a thread costs about as much as it saves.
 const PIXELS_PER_THREAD: usize = 500_000;
@@ -15,6 +15,9 @@ const MOST_BY_DEFAULT: usize = 4;
 const MOST: usize = 16;
 /// Each band works out some of its neighbours' rows again.
 const FEWEST_ROWS: usize = 16;
+
+/// The most targets that one pass fills.
+pub(super) const MOST_TARGETS: usize = 8;
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, NonZero::get));
@@ -38,7 +41,7 @@ pub(super) fn band_count(threads: usize, width: usize, height: usize) -> usize {
     wanted.min(height / FEWEST_ROWS).clamp(1, MOST)
 }
 
-pub(super) fn develop(bands: &mut [Band], job: &Job<'_>, out: Output<'_>) {
+pub(super) fn develop(bands: &mut [Band], job: &Job<'_>, out: &mut [Canvas<'_>]) {
     if bands.len() > 1
         && let Some(pool) = &*POOL
     {
@@ -48,12 +51,16 @@ pub(super) fn develop(bands: &mut [Band], job: &Job<'_>, out: Output<'_>) {
     }
 }
 
-fn divide(bands: &mut [Band], job: &Job<'_>, out: Output<'_>) {
+fn divide(bands: &mut [Band], job: &Job<'_>, top: &mut [Canvas<'_>]) {
     if let [band] = bands {
-        return band.develop(job, out);
+        return band.develop(job, top);
     }
-    let upper_rows = out.rows.len() * (bands.len() / 2) / bands.len() / 2 * 2;
+    let upper_rows = top[0].rows.len() * (bands.len() / 2) / bands.len() / 2 * 2;
     let (upper, lower) = bands.split_at_mut(bands.len() / 2);
-    let (top, bottom) = out.split(upper_rows);
+    let mut bottom: [Canvas<'_>; MOST_TARGETS] = Default::default();
+    let bottom = &mut bottom[..top.len()];
+    for (top, bottom) in top.iter_mut().zip(&mut *bottom) {
+        *bottom = top.split_off(upper_rows);
+    }
     rayon_core::join(|| divide(upper, job, top), || divide(lower, job, bottom));
 }

@@ -2,8 +2,8 @@
 
 use super::curve::{Curve, SRGB};
 use super::level::WHITE;
-use super::pack::{Sink, emit};
 use super::rows::Row;
+use crate::pack::{Sink, emit};
 use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch, map};
 use crate::{IDENTITY, Matrix};
 

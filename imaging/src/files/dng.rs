@@ -64,6 +64,7 @@ pub(super) fn write(
             params.gains,
             camera_from_xyz,
         )?;
+        directory.write_tag(Tag::Orientation, u16::from(u8::from(shot.orientation)))?;
         write_model(&mut directory, shot)?;
         directory.finish()
     };
@@ -91,7 +92,6 @@ fn write_samples<W: Write + Seek>(
     )?;
     to.write_tag(Tag::SamplesPerPixel, 1u16)?;
     to.write_tag(Tag::Compression, 1u16)?;
-    to.write_tag(Tag::Orientation, 1u16)?;
     to.write_tag(Tag::PlanarConfiguration, 1u16)?;
     to.write_tag(Tag::RowsPerStrip, source.height())?;
     to.write_tag(Tag::StripOffsets, u32::try_from(offset)?)?;

@@ -7,10 +7,11 @@ use std::io::{self, BufWriter, Cursor, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use image::codecs::{jpeg::JpegEncoder, png::PngEncoder};
-use image::{ExtendedColorType, ImageEncoder};
-
-use crate::{DevelopParams, Developer, Error, Format, RawView, Size, check_size};
+use crate::jpeg::JpegEncoder;
+use crate::{
+    DevelopParams, Developed, Developer, Error, Finisher, Format, Orientation, Output, RawView,
+    Scale, Size, Target, check_size,
+};
 
 const JPEG_QUALITY: u8 = 92;
 
@@ -82,7 +83,7 @@ impl FileFormat {
     }
 }
 
-/// What a DNG says about a frame, beside its [`DevelopParams`].
+/// What a file says about a frame, beside its [`DevelopParams`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Shot {
     /// The sensor's model. May be empty.
@@ -90,6 +91,8 @@ pub struct Shot {
     pub exposure_us: Option<f64>,
     /// Linear gain, stored as 100 times that in ISO.
     pub gain: Option<f64>,
+    /// A developed picture is turned by it, and a DNG names it. Samples are never moved.
+    pub orientation: Orientation,
 }
 
 /// Saves a raw frame in the format that the extension of `path` names, developing it if need be.
@@ -99,16 +102,56 @@ pub fn save(
     params: &DevelopParams,
     shot: &Shot,
 ) -> Result<(), FileError> {
+    save_output(path, source, params, shot, Output::default())
+}
+
+/// The same with the size, crop and quality of `output`, whose format is not used.
+pub fn save_output(
+    path: &Path,
+    source: &RawView<'_>,
+    params: &DevelopParams,
+    shot: &Shot,
+    output: Output,
+) -> Result<(), FileError> {
     let file_format = FileFormat::from_path(path)?;
+    let format = match file_format {
+        FileFormat::Jpeg => Format::Jpeg,
+        other => other.stream_format(),
+    };
+    let (output, upright) = (
+        Output { format, ..output },
+        shot.orientation.upright(source.size()),
+    );
+    output.check(upright).map_err(Error::Output)?;
+    if format == Format::Raw {
+        return save_samples(path, file_format, source, params, shot);
+    }
+    let (mut picture, framing) = (Developed::default(), output.framing(upright));
+    let targets = &mut [Target::Developed(&mut picture)];
+    // A still is worth the full development, whatever its size.
+    Developer::default().develop_all(source, params, Scale::Full, targets)?;
+    let mut finisher = Finisher::default();
+    if format == Format::Jpeg {
+        let quality = output.quality.unwrap_or(JPEG_QUALITY);
+        let file = finisher.jpeg(&picture, shot.orientation, framing, quality)?;
+        return write_atomically(path, |out| out.write_all(file));
+    }
+    let mut frame = vec![0; format.planes(8, framing.size).bytes()];
+    finisher.frame(&picture, shot.orientation, framing, format, &mut frame)?;
+    save_rgb(path, &frame, framing.size.width, framing.size.height)
+}
+
+fn save_samples(
+    path: &Path,
+    file_format: FileFormat,
+    source: &RawView<'_>,
+    params: &DevelopParams,
+    shot: &Shot,
+) -> Result<(), FileError> {
     let (raw, width, height) = (source.format(), source.width(), source.height());
-    let format = file_format.stream_format();
-    let mut frame = vec![0; format.planes(raw.bits(), Size::new(width, height)).bytes()];
-    Developer::default().develop(source, params, format, &mut frame)?;
+    let mut frame = vec![0; Format::Raw.planes(raw.bits(), source.size()).bytes()];
+    Developer::default().develop(source, params, Format::Raw, &mut frame)?;
     match file_format {
-        FileFormat::Png | FileFormat::Jpeg | FileFormat::Ppm => {
-            save_rgb(path, &frame, width, height)
-        }
-        FileFormat::Raw => write_atomically(path, |out| out.write_all(&frame)),
         FileFormat::Pgm => write_atomically(path, |out| {
             write!(out, "P5\n{width} {height}\n{}\n", raw.max_code())?;
             if raw.bits() > 8 {
@@ -129,6 +172,7 @@ pub fn save(
                 encoded.and_then(|()| out.write_all(file.get_ref()))
             })
         }
+        _ => write_atomically(path, |out| out.write_all(&frame)),
     }
 }
 
@@ -139,25 +183,30 @@ pub fn save_rgb(path: &Path, frame: &[u8], width: u32, height: u32) -> Result<()
         return Err(FileError::WrongSource(file_format));
     }
     check_size(width, height)?;
-    let layout = Format::Rgb.planes(8, Size::new(width, height));
+    let size = Size::new(width, height);
+    if file_format == FileFormat::Jpeg {
+        let mut encoder = JpegEncoder::default();
+        let file = encoder.encode(frame, false, size, JPEG_QUALITY)?;
+        return write_atomically(path, |out| out.write_all(file));
+    }
     write_atomically(path, |out| {
         let mut pixels = Vec::with_capacity(frame.len());
-        layout.write_unpadded(frame, &mut pixels)?;
-        let colour = ExtendedColorType::Rgb8;
-        match file_format {
-            FileFormat::Png => PngEncoder::new(out)
-                .write_image(&pixels, width, height, colour)
-                .map_err(io::Error::other),
-            FileFormat::Jpeg => JpegEncoder::new_with_quality(out, JPEG_QUALITY)
-                .write_image(&pixels, width, height, colour)
-                .map_err(io::Error::other),
-            _ => write!(out, "P6\n{width} {height}\n255\n").and_then(|()| out.write_all(&pixels)),
+        (Format::Rgb.planes(8, size)).write_unpadded(frame, &mut pixels)?;
+        if file_format == FileFormat::Ppm {
+            write!(out, "P6\n{width} {height}\n255\n")?;
+            return out.write_all(&pixels);
         }
+        let mut encoder = png::Encoder::new(out, width, height);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(&pixels)?;
+        Ok(writer.finish()?)
     })
 }
 
 /// Fills a temporary file beside `path`, and renames it once it is on disk.
-fn write_atomically(
+pub fn write_atomically(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), FileError> {

@@ -217,6 +217,18 @@ impl Vector for Ymm {
     }
 
     #[inline(always)]
+    fn unzip(self, next: Self) -> [Self; 2] {
+        const EVEN_FIRST: [u8; 16] = [0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15];
+        let order = Self(cast([EVEN_FIRST; 2]));
+        let (a, b) = (self.pick(order).0, next.pick(order).0);
+        let (even, odd) = avx2!((_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)));
+        [
+            Self(avx2!(_mm256_permute4x64_epi64::<UNSCRAMBLE>(even))),
+            Self(avx2!(_mm256_permute4x64_epi64::<UNSCRAMBLE>(odd))),
+        ]
+    }
+
+    #[inline(always)]
     fn widen(self, high: Self) -> [Self; 2] {
         [
             Self(avx2!(_mm256_unpacklo_epi8(self.0, high.0))),

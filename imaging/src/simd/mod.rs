@@ -18,6 +18,9 @@ compile_error!("the pixel kernels assume a little-endian machine");
 /// The words in a vector.
 pub(crate) const LANES: usize = 16;
 
+/// The pixels that one step of a kernel covers: a vector of bytes, or two of words.
+pub(crate) const STEP: usize = 2 * LANES;
+
 /// A vector in memory.
 pub(crate) type Block = [i16; LANES];
 
@@ -41,6 +44,13 @@ pub(crate) trait Simd: Copy {
     #[inline(always)]
     fn load(self, words: &Block) -> Self::Vector {
         self.load_bytes(bytemuck::cast_ref(words))
+    }
+
+    /// Loads the even bytes and the odd ones, as words.
+    #[inline(always)]
+    fn load_split(self, bytes: &[u8; 32]) -> [Self::Vector; 2] {
+        let pairs = self.load_bytes(bytes);
+        [pairs & self.splat(0xff), pairs.shift_right(8)]
     }
 
     #[inline(always)]
@@ -91,6 +101,8 @@ pub(crate) trait Vector:
     fn shift_right(self, bits: u8) -> Self;
     /// 1024 times the binary logarithm of positive words, linear between powers of two.
     fn log2(self) -> Self;
+    /// The even words of `self` and then of `next`, and their odd words.
+    fn unzip(self, next: Self) -> [Self; 2];
 
     /// The mean of bytes, rounded up.
     fn byte_mean(self, other: Self) -> Self;

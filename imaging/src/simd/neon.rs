@@ -189,6 +189,15 @@ impl Vector for Pair {
     }
 
     #[inline(always)]
+    fn unzip(self, next: Self) -> [Self; 2] {
+        let (first, second) = (Self([self.0[0], next.0[0]]), Self([self.0[1], next.0[1]]));
+        [
+            halves!(vuzp1q_u16(first, second)),
+            halves!(vuzp2q_u16(first, second)),
+        ]
+    }
+
+    #[inline(always)]
     fn narrow(self, other: Self) -> Self {
         Self([
             self.narrow_words(self.0[0], other.0[0]),

@@ -119,6 +119,12 @@ impl Vector for Array {
         Self(biased.map(|bits| bits.wrapping_sub(127 << 10) as i16))
     }
 
+    #[inline]
+    fn unzip(self, next: Self) -> [Self; 2] {
+        let pairs: [[i16; 2]; LANES] = cast([self.0, next.0]);
+        [0, 1].map(|parity| Self(pairs.map(|pair| pair[parity])))
+    }
+
     #[inline(never)]
     fn pick(self, indices: Self) -> Self {
         let (bytes, indices) = (self.to_bytes(), indices.to_bytes());

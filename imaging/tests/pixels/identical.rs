@@ -14,7 +14,7 @@ use proptest::test_runner::{Config, RngSeed, TestCaseResult, TestRunner};
 use crate::frames::{Frame, develop_with, format, noise, srgb};
 use crate::reference;
 
-fn check<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> TestCaseResult) {
+pub fn check<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> TestCaseResult) {
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(0x00ba_7e4d),

@@ -1,6 +1,7 @@
 mod allocation;
 mod field_faults;
 mod files;
+mod finishing;
 mod frames;
 mod identical;
 mod peers;

@@ -119,6 +119,7 @@ fn libraw_develops_a_dng_to_the_scenes_colours() {
         model: "kac00401".into(),
         exposure_us: Some(20_000.0),
         gain: Some(2.5),
+        ..Shot::default()
     };
     for (name, tolerance) in [
         ("rggb16", 3.0),

@@ -258,6 +258,7 @@ impl Writer {
             model: self.model.clone(),
             exposure_us: Some(record.exposure_us),
             gain: Some(record.gain),
+            orientation: record.orientation,
         };
         Ok(files::save(file, &view, &params, &shot)?)
     }

@@ -1,9 +1,7 @@
 //! Luma and chroma by ITU-R BT.601.
 
-use super::pack::Sink;
-use super::rows::STEP;
-use crate::aligned::Aligned;
-use crate::simd::{InstructionSet, LANES, Simd, Vector, dispatch, store_clipped};
+use super::PlanarRow;
+use crate::simd::{InstructionSet, LANES, STEP, Simd, Vector, dispatch, store_clipped};
 
 /// The weights of red, green and blue in 32768ths, and the code of black or of grey.
 type Weights = ([i16; 3], i16);
@@ -15,38 +13,6 @@ const LIMITED_LUMA: Weights = ([8414, 16_520, 3208], 16);
 /// (B - Y) / 1.772 and (R - Y) / 1.402, times 224/255.
 const CB: Weights = ([-4857, -9535, 14_392], 128);
 const CR: Weights = ([14_392, -12_052, -2340], 128);
-
-/// A row of red, a row of green and a row of blue bytes.
-#[derive(Debug, Default)]
-pub(super) struct PlanarRow([Aligned<u8>; 3]);
-
-impl PlanarRow {
-    pub(super) fn resize(&mut self, width: usize) {
-        for channel in &mut self.0 {
-            channel.resize(width.next_multiple_of(STEP));
-        }
-    }
-
-    pub(super) fn sink(&mut self) -> Sink<'_> {
-        Sink::Planar(self.0.each_mut().map(|row| row.as_chunks_mut().0))
-    }
-
-    /// Completes the last pair of columns of an odd `width`.
-    pub(super) fn repeat_last_column(&mut self, width: usize) {
-        if width % 2 == 1 {
-            for channel in &mut self.0 {
-                channel[width] = channel[width - 1];
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn steps(&self) -> impl Iterator<Item = ((&[u8; STEP], &[u8; STEP]), &[u8; STEP])> {
-        let [r, g, b] = &self.0;
-        let red = r.as_chunks().0.iter();
-        red.zip(g.as_chunks().0).zip(b.as_chunks().0)
-    }
-}
 
 pub(super) enum Chroma<'a> {
     Interleaved(&'a mut [u8]),
@@ -79,17 +45,11 @@ fn weigh<S: Simd>(simd: S, (weights, offset): Weights, [r, g, b]: [S::Vector; 3]
     (sum + simd.splat(offset << 7 | 64)).shift_right(7)
 }
 
-/// The even and the odd bytes, as words.
-#[inline(always)]
-fn split<S: Simd>(simd: S, bytes: &[u8; STEP]) -> [S::Vector; 2] {
-    let pairs = simd.load_bytes(bytes);
-    [pairs & simd.splat(0xff), pairs.shift_right(8)]
-}
-
 #[inline(always)]
 fn weigh_pixels<S: Simd>(simd: S, weights: Weights, row: &PlanarRow, out: &mut [u8]) {
-    for (step, ((r, g), b)) in row.steps().enumerate() {
-        let (r, g, b) = (split(simd, r), split(simd, g), split(simd, b));
+    let [r, g, b] = row.rgb();
+    for (step, ((r, g), b)) in r.iter().zip(g).zip(b).enumerate() {
+        let (r, g, b) = (simd.load_split(r), simd.load_split(g), simd.load_split(b));
         let even = [r[0].shift_left(7), g[0].shift_left(7), b[0].shift_left(7)];
         let odd = [r[1].shift_left(7), g[1].shift_left(7), b[1].shift_left(7)];
         let codes = weigh(simd, weights, even) | weigh(simd, weights, odd).shift_left(8);
@@ -99,18 +59,18 @@ fn weigh_pixels<S: Simd>(simd: S, weights: Weights, row: &PlanarRow, out: &mut [
 
 #[inline(always)]
 fn block_mean<S: Simd>(simd: S, top: &[u8; STEP], bottom: &[u8; STEP]) -> S::Vector {
-    let ([a, b], [c, d]) = (split(simd, top), split(simd, bottom));
+    let ([a, b], [c, d]) = (simd.load_split(top), simd.load_split(bottom));
     (a + b + c + d).shift_left(5)
 }
 
 #[inline(always)]
 fn weigh_blocks<S: Simd>(simd: S, [top, bottom]: [&PlanarRow; 2], mut out: Chroma<'_>) {
-    for (step, (top, bottom)) in top.steps().zip(bottom.steps()).enumerate() {
-        let (((r0, g0), b0), ((r1, g1), b1)) = (top, bottom);
+    let (top, bottom) = (top.rgb(), bottom.rgb());
+    for step in 0..top[0].len() {
         let mean = [
-            block_mean(simd, r0, r1),
-            block_mean(simd, g0, g1),
-            block_mean(simd, b0, b1),
+            block_mean(simd, &top[0][step], &bottom[0][step]),
+            block_mean(simd, &top[1][step], &bottom[1][step]),
+            block_mean(simd, &top[2][step], &bottom[2][step]),
         ];
         let (cb, cr) = (weigh(simd, CB, mean), weigh(simd, CR, mean));
         match &mut out {
