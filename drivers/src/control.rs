@@ -7,7 +7,7 @@ use bayerd_types::notation::Notation;
 use bayerd_types::{ControlKind, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::Refusal;
+use crate::{Form, Key, Refusal, key};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Kind {
@@ -25,6 +25,26 @@ pub enum Kind {
     Text,
 }
 
+impl Kind {
+    pub(crate) fn choice<'a>(names: impl Iterator<Item = &'a str>) -> Self {
+        Self::Choice(names.map(String::from).collect())
+    }
+}
+
+/// What a change of a control reaches, from the least to the most. Each includes those before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Affects {
+    /// Only how frames are developed.
+    Development,
+    /// The chip's settings. It goes further only if frames turn out differently.
+    Chip,
+    /// The white balance, and so the chip's colour gains where they do it.
+    Balance,
+    /// The exposure search, which begins again.
+    Exposure,
+}
+
+/// An entry of the table. One that code reads is made from its [`Key`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct ControlSpec {
     pub name: String,
@@ -34,17 +54,19 @@ pub struct ControlSpec {
     pub default: Value,
     /// 0, or `auto`, leaves the value to the daemon.
     pub auto: bool,
+    pub affects: Affects,
     pub help: String,
 }
 
 impl ControlSpec {
-    fn new(name: &str, kind: Kind, default: impl Into<Value>, help: &str) -> Self {
+    pub(crate) fn new(name: &str, kind: Kind, default: impl Into<Value>, help: &str) -> Self {
         Self {
             name: name.into(),
             kind,
             unit: "",
             default: default.into(),
             auto: false,
+            affects: Affects::Chip,
             help: help.into(),
         }
     }
@@ -65,42 +87,33 @@ impl ControlSpec {
         )
     }
 
-    pub fn float(
-        name: &str,
-        range: std::ops::RangeInclusive<f64>,
-        default: f64,
-        help: &str,
-    ) -> Self {
-        Self::new(
-            name,
-            Kind::Float {
-                min: *range.start(),
-                max: *range.end(),
-            },
-            default,
-            help,
-        )
-    }
-
     pub fn choice(name: &str, choices: &[&str], default: &str, help: &str) -> Self {
-        Self::new(
-            name,
-            Kind::Choice(choices.iter().map(|&choice| choice.into()).collect()),
-            default,
-            help,
-        )
-    }
-
-    pub fn text(name: &str, default: &str, help: &str) -> Self {
-        Self::new(name, Kind::Text, default, help)
+        Self::new(name, Kind::choice(choices.iter().copied()), default, help)
     }
 
     pub fn unit(self, unit: &'static str) -> Self {
         Self { unit, ..self }
     }
 
-    pub fn or_auto(self) -> Self {
-        Self { auto: true, ..self }
+    /// Offers only `choices`, of which the first is the default.
+    pub(crate) fn among(self, choices: &[&str]) -> Self {
+        Self {
+            kind: Kind::choice(choices.iter().copied()),
+            default: choices[0].into(),
+            ..self
+        }
+    }
+
+    /// What goes into a register field: a choice's place in the list, 1 for on, or the number.
+    pub(crate) fn code(&self, values: &Values) -> i64 {
+        match (&self.kind, values.get(&self.name).unwrap_or(&self.default)) {
+            (Kind::Choice(choices), value) => {
+                let default = self.default.as_str().unwrap_or_default();
+                key::place(choices.iter().map(String::as_str), Some(value), default) as i64
+            }
+            (_, Value::Bool(flag)) => (*flag).into(),
+            (_, number) => number.as_f64().unwrap_or_default() as i64,
+        }
     }
 
     /// Returns `value` in this control's own type, or refuses it with the legal range.
@@ -179,9 +192,6 @@ pub fn span(min: f64, max: f64) -> String {
 }
 
 /// Values by name.
-///
-/// The typed readers are for a set that began as [`Values::defaults`] and grew by [`Values::accepted`]:
-/// there a name of the table always has its type. Any other name reads as off, 0 or empty.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Values(pub BTreeMap<String, Value>);
@@ -210,11 +220,11 @@ impl Values {
             .collect()
     }
 
-    pub fn set(&mut self, name: &str, value: impl Into<Value>) {
-        self.0.insert(name.into(), value.into());
+    pub fn set(&mut self, name: impl AsRef<str>, value: impl Into<Value>) {
+        self.0.insert(name.as_ref().into(), value.into());
     }
 
-    pub fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
+    pub fn with(mut self, name: impl AsRef<str>, value: impl Into<Value>) -> Self {
         self.set(name, value);
         self
     }
@@ -224,33 +234,23 @@ impl Values {
         self.0.extend(newer.0.clone());
     }
 
-    pub fn get(&self, name: &str) -> Option<&Value> {
-        self.0.get(name)
+    pub fn get(&self, name: impl AsRef<str>) -> Option<&Value> {
+        self.0.get(name.as_ref())
     }
 
-    pub fn flag(&self, name: &str) -> bool {
-        self.get(name) == Some(&Value::Bool(true))
+    /// The value of `key`, or its default if it is not among these.
+    pub fn read<T: Form>(&self, key: Key<T>) -> T::Read<'_> {
+        key.form.read(self.get(key))
     }
 
-    pub fn int(&self, name: &str) -> i64 {
-        self.float(name) as i64
+    /// The number of `key`, unless it is on `auto`.
+    pub fn pinned(&self, key: Key<f64>) -> Option<f64> {
+        Some(self.read(key)).filter(|&number| number > 0.0)
     }
 
-    pub fn float(&self, name: &str) -> f64 {
-        let number = self.get(name).and_then(Value::as_f64);
-        (number.or_else(|| self.text(name).parse().ok())).unwrap_or_default()
-    }
-
-    pub fn text(&self, name: &str) -> &str {
-        self.get(name).and_then(Value::as_str).unwrap_or_default()
-    }
-
-    /// The place of a choice in `choices`, which is often its register code.
-    pub fn index(&self, name: &str, choices: &[&str]) -> u8 {
-        choices
-            .iter()
-            .position(|choice| *choice == self.text(name))
-            .unwrap_or_default() as u8
+    /// The value of `key`, if it is among these.
+    pub fn given<T: Form>(&self, key: Key<T>) -> Option<T::Read<'_>> {
+        self.get(key).map(|value| key.form.read(Some(value)))
     }
 }
 
@@ -292,7 +292,7 @@ mod tests {
 
     #[test]
     fn auto_is_zero_even_outside_the_range() {
-        let gain = ControlSpec::float("gain", 1.0..=13.42, 0.0, "").or_auto();
+        let gain = Key::float("gain", 1.0..=13.42, 0.0, "").or_auto().spec();
         assert_eq!(gain.accept(&"AUTO".into()), Ok(Value::Float(0.0)));
         assert_eq!(gain.accept(&0.into()), Ok(Value::Float(0.0)));
         let refusal = gain.accept(&0.5.into()).unwrap_err();

@@ -24,22 +24,22 @@ pub enum Refusal {
 
 impl Refusal {
     /// `remedy` names what is legal, as in "use 1 to 13.4".
-    pub fn invalid(name: &str, value: impl Display, remedy: impl Into<String>) -> Self {
+    pub fn invalid(name: impl AsRef<str>, value: impl Display, remedy: impl Into<String>) -> Self {
         Self::Invalid {
-            name: name.into(),
+            name: name.as_ref().into(),
             value: value.to_string(),
             remedy: remedy.into(),
         }
     }
 
-    pub fn not_supported(name: &str, reason: impl Into<String>) -> Self {
+    pub fn not_supported(name: impl AsRef<str>, reason: impl Into<String>) -> Self {
         Self::NotSupported {
-            name: name.into(),
+            name: name.as_ref().into(),
             reason: reason.into(),
         }
     }
 
-    pub fn needs_pin(name: &str, pin: &str) -> Self {
+    pub fn needs_pin(name: impl AsRef<str>, pin: &str) -> Self {
         Self::not_supported(
             name,
             format!("it needs the `{pin}` pin; wire it and add it to [camera.gpio]"),

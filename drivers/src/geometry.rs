@@ -1,6 +1,6 @@
 //! Where the pixels are, and which colour each one sees.
 
-use crate::{ControlSpec, Rect, Refusal, Size, Tile, Values};
+use crate::{Choice, Key, Rect, Refusal, Size, Tile, Values};
 
 /// Refuses a window that is smaller than `least` or leaves an area of size `most`.
 pub fn check_window(window: Rect, least: (u32, u32), most: (u32, u32)) -> Result<(), Refusal> {
@@ -18,14 +18,21 @@ pub fn parse_window(name: &str, text: &str) -> Result<Rect, Refusal> {
 }
 
 /// The board key for a colour chip whose datasheet leaves the tile open.
-pub(crate) fn tile_key(default: Tile, help: &str) -> ControlSpec {
-    let names = Tile::ALL.map(Tile::name);
-    ControlSpec::choice("tile", &names[..4], default.name(), help)
-}
+pub(crate) const TILE: Key<Choice<Tile>> = Key::choice(
+    "tile",
+    &[
+        ("rggb", Tile::Rggb),
+        ("grbg", Tile::Grbg),
+        ("gbrg", Tile::Gbrg),
+        ("bggr", Tile::Bggr),
+    ],
+    "rggb",
+    "The colours at row 0, column 0 of the array.",
+);
 
-/// Reads [`tile_key`]. A board without that key is monochrome.
+/// A board without [`TILE`] is monochrome.
 pub(crate) fn board_tile(keys: &Values) -> Tile {
-    Tile::named(keys.text("tile")).unwrap_or(Tile::Mono)
+    keys.given(TILE).unwrap_or(Tile::Mono)
 }
 
 /// What the chip sends to the bridge. The bridge must be set up anew whenever this changes.

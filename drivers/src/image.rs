@@ -125,22 +125,13 @@ impl Field {
         }
     }
 
-    /// A choice is coded by its place in the list, and a negative number as two's complement.
+    /// A negative number is written as two's complement.
     /// A field of more than 8 bits goes on into the next register.
     pub fn put(&self, values: &Values, image: &mut Image) {
-        let name = &self.spec.name;
-        let (code, mask) = match &self.spec.kind {
-            Kind::Int { min, max } => (
-                values.int(name).cast_unsigned(),
-                (max - min + 1).cast_unsigned().next_power_of_two() - 1,
-            ),
-            Kind::Choice(choices) => {
-                let place = choices
-                    .iter()
-                    .position(|choice| choice == values.text(name));
-                (place.unwrap_or_default() as u64, 0xff)
-            }
-            _ => (values.flag(name).into(), 1),
+        let code = self.spec.code(values).cast_unsigned();
+        let mask = match self.spec.kind {
+            Kind::Int { min, max } => (max - min + 1).cast_unsigned().next_power_of_two() - 1,
+            _ => 0xff,
         };
         match mask {
             0..=0xff => image.put(self.register, self.shift, (code & mask) as u32),

@@ -15,6 +15,7 @@ mod hv7131d;
 mod image;
 mod kac00401;
 pub mod kernel;
+mod key;
 mod laws;
 mod one_shot;
 pub mod probe;
@@ -28,8 +29,9 @@ pub mod wiring;
 
 pub use bayerd_types::{Rect, Size, Tile, Value};
 pub use catalogue::{Board, Buses, MODELS, Model};
-pub use control::{ControlSpec, Kind, Values};
+pub use control::{Affects, ControlSpec, Kind, Values};
 pub use error::{Error, Refusal};
 pub use geometry::{Layout, check_window, parse_window};
+pub use key::{Choice, Code, Form, Key, Text};
 pub use sensor::{Chip, Delay, Delays, Driver, NEVER_SURE, TimedExposure};
 pub use settings::{Achieved, Black, BlackOffset, Settings, Shutter};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::wiring::Wiring;
-use crate::{Achieved, ControlSpec, Error, Rect, Refusal, Settings, Values};
+use crate::{Achieved, ControlSpec, Error, Key, Rect, Refusal, Settings, Values};
 
 /// A model on one board. It only computes, so it serves while the hardware is absent too.
 pub trait Chip: Send + Sync {
@@ -22,7 +22,7 @@ pub trait Chip: Send + Sync {
     fn delays(&self, old: &Settings, new: &Settings) -> Delays;
 
     /// The controls that read out the window's columns, and its rows, in reverse.
-    fn flips(&self) -> [Option<&'static str>; 2] {
+    fn flips(&self) -> [Option<Key<bool>>; 2] {
         [None; 2]
     }
 

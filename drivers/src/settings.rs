@@ -37,7 +37,7 @@ impl Settings {
 
     /// Whether `chip` reads out the window's columns, and its rows, in reverse.
     pub fn reversed(&self, chip: &dyn crate::Chip) -> [bool; 2] {
-        (chip.flips()).map(|flip| flip.is_some_and(|flip| self.controls.flag(flip)))
+        (chip.flips()).map(|flip| flip.is_some_and(|flip| self.controls.read(flip)))
     }
 }
 

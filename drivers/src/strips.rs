@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Layout, Rect, Refusal, Tile, Values};
+use crate::{Key, Layout, Rect, Refusal, Text, Tile, Values};
 
 /// Reads the first `keep` addresses of every `period`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -95,11 +95,11 @@ pub fn layout(columns: &Axis, rows: &Axis, bits: u8, tile: Tile) -> Layout {
 /// Reads a board key such as `0-7, 647`: addresses below `count` that lie outside `picture`.
 pub fn parse(
     keys: &Values,
-    name: &str,
+    key: Key<Text>,
     picture: Range<u32>,
     count: u32,
 ) -> Result<Vec<Range<u32>>, Refusal> {
-    let text = keys.text(name);
+    let text = keys.read(key);
     let strip = |part: &str| {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
         let (first, last): (u32, u32) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
@@ -115,7 +115,7 @@ pub fn parse(
             picture.end,
             last = count - 1
         );
-        Refusal::invalid(name, text, remedy)
+        Refusal::invalid(key, text, remedy)
     })
 }
 
@@ -124,7 +124,8 @@ mod tests {
     use super::*;
 
     fn strips(text: &str) -> Result<Vec<Range<u32>>, Refusal> {
-        parse(&Values::default().with("dark", text), "dark", 26..378, 384)
+        let key = Key::text("dark", "", "");
+        parse(&Values::default().with(key, text), key, 26..378, 384)
     }
 
     #[test]

@@ -8,8 +8,8 @@ use std::hint::black_box;
 use std::io::{self, Read, Write};
 
 use bayerd_imaging::{
-    Demosaic, DevelopParams, Developer, Format, InstructionSet, Mosaic, RawFormat, RawView, Size,
-    Statistics,
+    Demosaic, DevelopParams, Developer, Format, InstructionSet, Mosaic, RawFormat, RawView,
+    RowProfile, Size,
 };
 use rustix::time::{ClockId, clock_gettime};
 
@@ -83,9 +83,11 @@ fn main() -> Result<()> {
             Ok(())
         }),
         "unpack" => {
-            let (mut mosaic, mut statistics) = (Mosaic::using(set), Statistics::default());
+            let (mut mosaic, mut profile) = (Mosaic::using(set), RowProfile::using(set));
             print_best(clock, runs, || {
-                Ok(mosaic.unpack(&view, view.bounds(), raw.max_code(), &mut statistics)?)
+                mosaic.unpack(&view, view.bounds())?;
+                profile.measure(&mosaic.view());
+                Ok(())
             })
         }
         job => {

@@ -3,7 +3,7 @@
 //! A frame passes through these steps:
 //!
 //! 1. [`RawView`] is a checked view of raw bytes, such as a bridge's buffer.
-//! 2. [`Mosaic::unpack`] copies the picture out of it and gathers [`Statistics`].
+//! 2. [`Mosaic::unpack`] copies the picture out of it.
 //! 3. [`Developer::develop`] turns a view into any [`Format`]. For many outputs,
 //!    [`Developer::develop_all`] makes a [`Developed`] picture once, and a [`Finisher`] crops, scales,
 //!    turns and packs it for each.
@@ -21,6 +21,7 @@ mod jpeg;
 mod mosaic;
 mod pack;
 mod raw_format;
+mod row_profile;
 mod simd;
 mod statistics;
 mod unpack;
@@ -36,6 +37,7 @@ pub use error::Error;
 pub use finish::Finisher;
 pub use mosaic::Mosaic;
 pub use raw_format::{Packing, RawFormat};
+pub use row_profile::RowProfile;
 pub use simd::InstructionSet;
 pub use statistics::{Histogram, QuadSums, Statistics, Zone};
 pub use view::{MIN_SIDE, RawView, WordLayout, check_size};

@@ -1,8 +1,7 @@
 //! The picture area of a frame, unpacked.
 
 use crate::aligned::Aligned;
-use crate::statistics::Survey;
-use crate::{Error, InstructionSet, RawFormat, RawView, Rect, Statistics, check_size, unpack};
+use crate::{Error, InstructionSet, RawFormat, RawView, Rect, check_size, unpack};
 
 /// An owned frame in the `raw` stream format. Reuse it, and it allocates only to grow.
 #[derive(Clone)]
@@ -41,28 +40,13 @@ impl Mosaic {
         }
     }
 
-    /// Replaces this frame by the `picture` area of `source`, and measures it.
-    ///
-    /// The tile follows the crop. Samples of `clip_level` and above count as clipped.
-    pub fn unpack(
-        &mut self,
-        source: &RawView<'_>,
-        picture: Rect,
-        clip_level: u16,
-        statistics: &mut Statistics,
-    ) -> Result<(), Error> {
+    /// Replaces this frame by the `picture` area of `source`. The tile follows the crop.
+    pub fn unpack(&mut self, source: &RawView<'_>, picture: Rect) -> Result<(), Error> {
         source.check_inside(picture)?;
         check_size(picture.width, picture.height)?;
         let row_bytes = source.format().unpacked().row_bytes(picture.width);
         self.bytes.resize(row_bytes * picture.height as usize);
-        let unpacked = unpack_using(
-            self.set,
-            source,
-            picture,
-            clip_level,
-            statistics,
-            &mut self.bytes,
-        )?;
+        let unpacked = unpack_using(self.set, source, picture, &mut self.bytes)?;
         (self.format, self.width, self.height) = (unpacked.format(), picture.width, picture.height);
         Ok(())
     }
@@ -72,19 +56,10 @@ impl Mosaic {
         out: &'a mut [u8],
         source: &RawView<'_>,
         picture: Rect,
-        clip_level: u16,
-        statistics: &mut Statistics,
     ) -> Result<RawView<'a>, Error> {
         source.check_inside(picture)?;
         check_size(picture.width, picture.height)?;
-        unpack_using(
-            InstructionSet::default(),
-            source,
-            picture,
-            clip_level,
-            statistics,
-            out,
-        )
+        unpack_using(InstructionSet::default(), source, picture, out)
     }
 
     /// The frame in the `raw` stream format.
@@ -129,32 +104,21 @@ fn unpack_using<'a>(
     set: InstructionSet,
     source: &RawView<'_>,
     picture: Rect,
-    clip_level: u16,
-    statistics: &mut Statistics,
     out: &'a mut [u8],
 ) -> Result<RawView<'a>, Error> {
     let tile = source.format().tile().at(picture.x, picture.y);
     let format = source.format().unpacked().with_tile(tile);
-    let (width, height) = (picture.width as usize, picture.height as usize);
     let (left, top) = (picture.x as usize, picture.y as usize);
     let row_bytes = format.row_bytes(picture.width);
-    let (actual, needed) = (out.len(), row_bytes * height);
+    let (actual, needed) = (out.len(), row_bytes * picture.height as usize);
     let out = out
         .get_mut(..needed)
         .ok_or(Error::ShortBuffer { actual, needed })?;
-    let mut survey = Survey::new(statistics, width, height, format.bits(), clip_level);
-    let rows_per_band = survey.rows_per_band();
     let seamless = source.is_seamless() && picture.width == source.width();
-    let run_bytes = row_bytes * if seamless { rows_per_band } else { 1 };
-    for (band, rows) in out.chunks_mut(rows_per_band * row_bytes).enumerate() {
-        for (y, run) in (top + band * rows_per_band..).zip(rows.chunks_mut(run_bytes)) {
-            unpack::raw_row(set, source, left, y, run);
-        }
-        if let Some(pair) = rows.get(..2 * row_bytes) {
-            survey.add_band(set, pair);
-        }
+    let run_bytes = if seamless { needed } else { row_bytes };
+    for (y, run) in (top..).zip(out.chunks_mut(run_bytes)) {
+        unpack::raw_row(set, source, left, y, run);
     }
-    survey.finish();
     Ok(RawView::unchecked(
         out,
         format,

@@ -68,14 +68,14 @@ impl Samples {
         }
     }
 
-    /// Green in each patch's first tile, as a fraction of full scale. All of a mono tile is green.
+    /// The colour of each patch's first tile, in fractions of full scale. A mono tile is all green.
     /// A wider mean would hide that some of it has clipped.
-    pub(crate) fn greens(&self, levels: &Levels) -> impl Iterator<Item = f32> {
+    pub(crate) fn spots(&self, levels: &Levels) -> impl Iterator<Item = [f32; 3]> {
         let to_rgb = self.converter(levels);
         let first_tile = |patch: &Patch| [patch[0][0], patch[0][1], patch[1][0], patch[1][1]];
         self.patches
             .iter()
-            .map(move |patch| to_rgb(first_tile(patch).map(f32::from))[1])
+            .map(move |patch| to_rgb(first_tile(patch).map(f32::from)))
     }
 
     /// The mean red, green and blue of each patch in which nothing has clipped.

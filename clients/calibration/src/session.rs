@@ -181,7 +181,7 @@ impl<'a> Session<'a> {
     pub fn restore(mut self) -> Result<()> {
         let mut saved = std::mem::take(&mut self.saved);
         // A switch follows from its numbers.
-        saved.retain(|name, _| SWITCHES.iter().all(|(switch, _)| switch != name));
+        saved.retain(|name, _| SWITCHES.iter().all(|switch| switch.key.name != name));
         let restored = self.change_to(saved);
         let displaced = self.displaced.map(|found| self.camera.store(&found));
         restored.and(displaced.unwrap_or(Ok(())))

@@ -2,20 +2,31 @@
 
 use bayerd_drivers::Layout;
 use bayerd_imaging::{
-    self as imaging, DarkMeter, Mosaic, Packing, RawFormat, RawView, Rect, Statistics,
+    self as imaging, DarkMeter, Mosaic, Packing, RawFormat, RawView, Rect, RowProfile,
 };
 use bayerd_loops::Samples;
+use bayerd_types::Orientation;
 
 /// What to measure in a frame; see [`Engine::recipe`](crate::Engine::recipe).
 #[derive(Debug, Clone)]
 pub struct Recipe {
     pub(crate) layout: Layout,
-    pub(crate) white_level: u16,
+    pub(crate) orientation: Orientation,
     /// In pixels of the picture. `None` is all of it.
     pub(crate) metered: Option<Rect>,
+    pub(crate) row_profile: bool,
 }
 
 impl Recipe {
+    pub(crate) fn new(layout: Layout, orientation: Orientation) -> Self {
+        Self {
+            layout,
+            orientation,
+            metered: None,
+            row_profile: false,
+        }
+    }
+
     /// The width and height of the picture area.
     pub fn picture_size(&self) -> (u32, u32) {
         (self.layout.picture.width, self.layout.picture.height)
@@ -27,7 +38,7 @@ impl Recipe {
 pub struct Analysis {
     /// The picture's format, width and height.
     pub(crate) shape: Option<(RawFormat, u32, u32)>,
-    pub(crate) statistics: Statistics,
+    pub(crate) row_profile: Option<RowProfile>,
     pub(crate) whole: Samples,
     pub(crate) metered: Option<Samples>,
     /// The level of the shielded pixels, in the order of the picture's tile.
@@ -53,8 +64,7 @@ impl Analyser {
         let analysis = &mut self.analysis;
         let area = recipe.layout.picture;
         analysis.dark = self.dark_meter.measure(frame, &recipe.layout.dark, area)?;
-        let statistics = &mut analysis.statistics;
-        let picture = &Mosaic::unpack_into(out, frame, area, recipe.white_level, statistics)?;
+        let picture = &Mosaic::unpack_into(out, frame, area)?;
         analysis.shape = Some((picture.format(), picture.width(), picture.height()));
         analysis.whole.gather(picture, picture.bounds());
         match recipe.metered {
@@ -63,6 +73,10 @@ impl Analyser {
                 .get_or_insert_default()
                 .gather(picture, part),
             None => analysis.metered = None,
+        }
+        match recipe.row_profile {
+            true => (analysis.row_profile.get_or_insert_default()).measure(picture),
+            false => analysis.row_profile = None,
         }
         Ok(analysis)
     }

@@ -11,7 +11,7 @@ use crate::Calibration;
 
 #[derive(Debug, Clone)]
 pub struct Label {
-    /// For the `raw` format. `sequence` is the bridge's; `dequeued_ns` is left to the caller.
+    /// For the `raw` format.
     pub record: Record,
     /// The `demosaic` control. `None` is `auto`.
     pub demosaic: Option<Demosaic>,

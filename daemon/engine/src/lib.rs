@@ -15,14 +15,14 @@ pub mod calibration;
 mod controls;
 mod engine;
 mod label;
+mod loops;
 mod schedule;
 mod sensor;
 pub mod weave;
 
 pub use analyser::{Analyser, Analysis, Recipe, raw_format};
-pub use bayerd_types::TimestampMark;
 pub use calibration::Calibration;
-pub use controls::SWITCHES;
-pub use engine::{Engine, InForce, Options};
+pub use controls::{SWITCHES, Switch};
+pub use engine::{Arrival, Engine, InForce, Options};
 pub use label::Label;
 pub use schedule::Next;

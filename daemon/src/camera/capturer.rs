@@ -7,7 +7,7 @@ use std::time::Duration;
 use bayerd_devices::video::Frame;
 use bayerd_drivers::Achieved;
 use bayerd_engine::weave::{Rows, Weaver};
-use bayerd_engine::{Analyser, Label};
+use bayerd_engine::{Analyser, Arrival, Label};
 use bayerd_imaging::{Developer, Format, RawFormat, RawView, Size};
 use bayerd_streams::{Canvas, Layout, Outlet, Picture, Pool};
 use tracing::{debug, warn};
@@ -191,21 +191,19 @@ impl Pipeline {
         let layout = layout_of(Format::Raw, frame.pixels.format(), recipe.picture_size());
         let pixels = canvas.pixels(layout).map_err(Fault::Memory)?;
         let analysis = self.analyser.analyse(&frame.pixels, &recipe, pixels)?;
-        let label = {
-            let mut engine = shared.engine();
-            engine.set_timestamp_mark(frame.mark);
-            engine.frame(frame.sequence, frame.timestamp_ns, analysis)
+        let lost = skipped(&mut self.expected, frame.sequence);
+        shared.counters.drops.add(lost);
+        let arrival = Arrival {
+            bridge_sequence: frame.sequence,
+            sequence: shared.counters.next_sequence(),
+            timestamp_ns: frame.timestamp_ns,
+            mark: frame.mark,
+            dequeued_ns,
         };
-        let (Some(mut label), Some(raw)) = (label, canvas.finish()) else {
+        let label = shared.engine().frame(arrival, analysis);
+        let (Some(label), Some(raw)) = (label, canvas.finish()) else {
             return Ok(false);
         };
-
-        shared
-            .counters
-            .drops
-            .add(skipped(&mut self.expected, frame.sequence));
-        label.record.sequence = shared.counters.next_sequence();
-        label.record.dequeued_ns = dequeued_ns;
         shared.counters.frames.add(1);
         // `raw` goes out first. The loops' answer then goes to the chip while the rest is developed.
         let after_raw = || shared.inbox.frame_arrived();

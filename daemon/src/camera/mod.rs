@@ -109,7 +109,6 @@ impl Camera {
         let options = Options {
             latency_frames: hardware.latency_frames(),
             calibration: calibration.unwrap_or_default(),
-            ..Options::default()
         };
         let (controls, engine) = config.engine(options, stored)?;
         keeper.keep(controls.pinned());

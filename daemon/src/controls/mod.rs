@@ -79,7 +79,7 @@ impl Controls {
         // One control can move another, as a frame rate cuts a pinned exposure short.
         let after = engine.settings();
         let moved = changes(&before, &after);
-        let is_switch = |name: &String| SWITCHES.iter().any(|(switch, _)| switch == name);
+        let is_switch = |name: &String| SWITCHES.iter().any(|switch| switch.key.name == name);
         for (name, value) in after.0 {
             if achieved.get(&name).or(moved.get(&name)).is_some() && !is_switch(&name) {
                 self.pinned.controls.set(&name, value);

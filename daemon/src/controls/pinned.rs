@@ -47,8 +47,8 @@ impl Pinned {
     pub fn reconfigure(&mut self, configured: Values) {
         let edited = |name: &str| self.configured.get(name) != configured.get(name);
         let switched = |name: &str| {
-            let mut switches = SWITCHES.iter();
-            switches.any(|(switch, numbers)| numbers.contains(&name) && edited(switch))
+            let mut switches = SWITCHES.iter().filter(|switch| edited(switch.key.name));
+            switches.any(|switch| switch.numbers.iter().any(|key| key.name == name))
         };
         (self.controls.0).retain(|name, _| !edited(name) && !switched(name));
         self.configured = configured;

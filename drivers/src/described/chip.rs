@@ -9,11 +9,25 @@ use crate::laws::{self, Codes, Lines, Readout};
 use crate::quantise::MasterClock;
 use crate::wiring::Wiring;
 use crate::{
-    Achieved, Black, BlackOffset, Chip, ControlSpec, Delays, Driver, Error, Layout, Rect, Refusal,
-    Settings, Tile, Values,
+    Achieved, Black, BlackOffset, Chip, Choice, ControlSpec, Delays, Driver, Error, Key, Layout,
+    Rect, Refusal, Settings, Text, Tile, Values,
 };
 
-const FLIPS: [&str; 2] = ["sensor.mirror", "sensor.flip"];
+const FLIPS: [Key<bool>; 2] = laws::flip_keys(["sensor.mirror", "sensor.flip"]);
+pub const MODE: Key<Text> = Key::text("mode", "", "One of the file's modes.");
+pub const TILE: Key<Choice<Option<Tile>>> = Key::choice(
+    "tile",
+    &[
+        ("auto", None),
+        ("rggb", Some(Tile::Rggb)),
+        ("grbg", Some(Tile::Grbg)),
+        ("gbrg", Some(Tile::Gbrg)),
+        ("bggr", Some(Tile::Bggr)),
+        ("mono", Some(Tile::Mono)),
+    ],
+    "auto",
+    "In place of the mode's tile.",
+);
 
 /// A number for each of [`File::fields`].
 pub type Numbers = [i64; 6];
@@ -29,14 +43,10 @@ impl Described {
     pub fn new(description: &Description, clock_hz: u32, keys: &Values) -> Self {
         let (file, clock) = (&description.file, MasterClock::new(clock_hz));
         let modes = file.modes.get_ref();
-        let is_chosen = |mode: &Mode| mode.name.get_ref() == keys.text("mode");
+        let is_chosen = |mode: &Mode| mode.name.get_ref() == keys.read(MODE);
         let index = modes.iter().position(is_chosen).unwrap_or_default();
         let mode = &modes[index];
-        let tile = match keys.text("tile") {
-            "auto" => mode.tile,
-            "mono" => Tile::Mono,
-            _ => crate::geometry::board_tile(keys),
-        };
+        let tile = keys.read(TILE).unwrap_or(mode.tile);
         let (width, height) = (*mode.width.get_ref(), *mode.height.get_ref());
         let tile_from = |mirrored: u32, flipped: u32| match file.flips.keep_tile {
             true => tile,
@@ -117,7 +127,7 @@ impl Described {
 
 impl Chip for Described {
     fn controls(&self) -> Vec<ControlSpec> {
-        laws::flip_controls(FLIPS, self.flips().map(|flip| flip.map(|_| false)))
+        self.flips().into_iter().flatten().map(Key::spec).collect()
     }
 
     fn default_window(&self) -> Rect {
@@ -136,7 +146,7 @@ impl Chip for Described {
         )
     }
 
-    fn flips(&self) -> [Option<&'static str>; 2] {
+    fn flips(&self) -> [Option<Key<bool>>; 2] {
         let fields = [&self.file.flips.mirror, &self.file.flips.flip];
         [0, 1].map(|axis| fields[axis].as_ref().map(|_| FLIPS[axis]))
     }

@@ -119,11 +119,7 @@ impl Description {
     fn keys(&self) -> [ControlSpec; 2] {
         let modes = self.file.modes.get_ref().iter();
         let names: Vec<&str> = modes.map(|mode| mode.name.get_ref().as_str()).collect();
-        let tiles = ["auto", "rggb", "grbg", "gbrg", "bggr", "mono"];
-        [
-            ControlSpec::choice("mode", &names, names[0], "One of the file's modes."),
-            ControlSpec::choice("tile", &tiles, "auto", "In place of the mode's tile."),
-        ]
+        [chip::MODE.spec().among(&names), chip::TILE.spec()]
     }
 }
 

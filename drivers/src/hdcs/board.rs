@@ -4,7 +4,7 @@ use super::link::Protocol;
 use super::registers as reg;
 use crate::image::{Field, Image};
 use crate::quantise::MasterClock;
-use crate::{Board, ControlSpec, Tile};
+use crate::{Board, Choice, ControlSpec, Key, Tile};
 
 /// The picture area (Table 37).
 #[derive(Debug, Clone, Copy)]
@@ -31,14 +31,14 @@ pub const CIF: Array = Array {
 };
 
 /// Each pin's functions, with their bits in PCTRL (Tables 33 to 35).
-type PinFunctions = &'static [(&'static str, u8)];
-const STATUS_PINS: [(&str, PinFunctions, &str); 3] = [
-    (
+const STATUS_PINS: [Key<Choice<u32>>; 3] = [
+    Key::choice(
         "row_pin",
         &[("level", 0x21), ("pulse", 0x01), ("off", 0)],
+        "level",
         "nROW is low during a row, or pulses after it.",
     ),
-    (
+    Key::choice(
         "frame_pin",
         &[
             ("level", 0x42),
@@ -47,9 +47,10 @@ const STATUS_PINS: [(&str, PinFunctions, &str); 3] = [
             ("sync_pulse", 0x06),
             ("off", 0),
         ],
+        "level",
         "nFRAME_nSYNC marks frames, or times a shutter or flash.",
     ),
-    (
+    Key::choice(
         "irq_pin",
         &[
             ("irq", 0),
@@ -57,46 +58,61 @@ const STATUS_PINS: [(&str, PinFunctions, &str); 3] = [
             ("capture_level", 0x88),
             ("capture_pulse", 0x08),
         ],
+        "irq",
         "nIRQ_nCC is the interrupt, or marks a capture.",
     ),
 ];
 
+const HAS_LOW_BITS: Key<Choice<bool>> = Key::choice(
+    "bits",
+    &[("10", true), ("8", false)],
+    "10",
+    "Data lines that reach the bridge; 8 are DATA[9:2].",
+);
+pub const AUTO_INCREMENT: Key<bool> = Key::flag(
+    "auto_increment",
+    false,
+    "Writes neighbouring registers in one transfer.",
+);
+pub const DEVICE_ADDRESS: Key<bool> = Key::flag(
+    "device_address",
+    true,
+    "I2C transfers begin with the chip's address. Off only if it has the bus to itself.",
+);
+pub const BAUD: Key<i64> = Key::int(
+    "baud",
+    300..=1_562_500,
+    115_200,
+    "The UART runs at the nearest rate that the clock gives.",
+);
+pub const COUNT_LESS: Key<Choice<u8>> = Key::choice(
+    "uart_count",
+    &[("n-1", 1), ("n", 0)],
+    "n-1",
+    "The count byte of a UART command for n registers.",
+);
+const DRDY_WIDTH: Key<i64> =
+    Key::int("drdy_width", 1..=8, 3, "How long DRDY is active.").unit("clocks");
+const DATA_SETUP: Key<i64> = Key::int(
+    "data_setup",
+    0..=3,
+    1,
+    "Data is valid this long before DRDY.",
+)
+.unit("clocks");
+const DATA_HOLD: Key<i64> =
+    Key::int("data_hold", 0..=3, 1, "Data is valid this long after DRDY.").unit("clocks");
+
 pub fn keys() -> Vec<ControlSpec> {
     let mut keys = vec![
-        ControlSpec::choice(
-            "bits",
-            &["10", "8"],
-            "10",
-            "Data lines that reach the bridge; 8 are DATA[9:2].",
-        ),
-        ControlSpec::bool(
-            "auto_increment",
-            false,
-            "Writes neighbouring registers in one transfer.",
-        ),
-        ControlSpec::bool(
-            "device_address",
-            true,
-            "I2C transfers begin with the chip's address. Off only if it has the bus to itself.",
-        ),
-        ControlSpec::int(
-            "baud",
-            300..=1_562_500,
-            115_200,
-            "The UART runs at the nearest rate that the clock gives.",
-        ),
-        ControlSpec::choice(
-            "uart_count",
-            &["n-1", "n"],
-            "n-1",
-            "The count byte of a UART command for n registers.",
-        ),
-        ControlSpec::int("drdy_width", 1..=8, 3, "How long DRDY is active.").unit("clocks"),
+        HAS_LOW_BITS.spec(),
+        AUTO_INCREMENT.spec(),
+        DEVICE_ADDRESS.spec(),
+        BAUD.spec(),
+        COUNT_LESS.spec(),
+        DRDY_WIDTH.spec(),
     ];
-    keys.extend(STATUS_PINS.map(|(name, functions, help)| {
-        let choices: Vec<_> = functions.iter().map(|function| function.0).collect();
-        ControlSpec::choice(name, &choices, choices[0], help)
-    }));
+    keys.extend(STATUS_PINS.map(Key::spec));
     keys.extend(port_fields().into_iter().map(|field| field.spec));
     keys
 }
@@ -106,7 +122,6 @@ fn port_fields() -> Vec<Field> {
         let spec = ControlSpec::choice(name, &["5", "10", "15", "20"], "5", help);
         Field::new(reg::PDRV, shift, spec.unit("ns"))
     };
-    let margin = |name, help| ControlSpec::int(name, 0..=3, 1, help).unit("clocks");
     let flag = |name, help| ControlSpec::bool(name, false, help);
     vec![
         edge("data_edge", 0, "Switching time of DATA."),
@@ -118,16 +133,8 @@ fn port_fields() -> Vec<Field> {
             4,
             flag("falling_edge", "Data changes as the clock falls."),
         ),
-        Field::new(
-            reg::ICTRL,
-            5,
-            margin("data_setup", "Data is valid this long before DRDY."),
-        ),
-        Field::new(
-            reg::ITMG,
-            3,
-            margin("data_hold", "Data is valid this long after DRDY."),
-        ),
+        Field::new(reg::ICTRL, 5, DATA_SETUP.spec()),
+        Field::new(reg::ITMG, 3, DATA_HOLD.spec()),
         Field::new(reg::ITMG, 5, flag("drdy_active_low", "Inverts DRDY.")),
     ]
 }
@@ -151,23 +158,20 @@ impl Hdcs {
         let keys = &board.keys;
         let protocol = Protocol::new(board);
         let mut fixed = Image::default();
-        for (name, functions, _) in STATUS_PINS {
-            let chosen = functions
-                .iter()
-                .find(|(choice, _)| *choice == keys.text(name));
-            fixed.put(reg::PCTRL, 0, chosen.map_or(0, |&(_, bits)| bits.into()));
+        for pin in STATUS_PINS {
+            fixed.put(reg::PCTRL, 0, keys.read(pin));
         }
         for field in port_fields() {
             field.put(keys, &mut fixed);
         }
-        fixed.put(reg::ITMG, 0, keys.int("drdy_width") as u32 - 1);
+        fixed.put(reg::ITMG, 0, keys.read(DRDY_WIDTH) as u32 - 1);
         fixed.put(reg::ICTRL, 0, protocol.ictrl().into());
-        let pixel_clocks = keys.int("data_setup") + keys.int("drdy_width") + keys.int("data_hold");
+        let pixel_clocks = keys.read(DATA_SETUP) + keys.read(DRDY_WIDTH) + keys.read(DATA_HOLD);
         Self {
             array,
             tile,
             clock: MasterClock::new(board.clock_hz),
-            has_low_bits: keys.text("bits") == "10",
+            has_low_bits: keys.read(HAS_LOW_BITS),
             pixel_clocks: pixel_clocks as u32,
             protocol,
             fixed,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use embedded_hal::i2c::Operation;
 
+use super::board::{AUTO_INCREMENT, BAUD, COUNT_LESS, DEVICE_ADDRESS};
 use super::registers as reg;
 use crate::quantise::nearest;
 use crate::wiring::{Bus, I2cPort, SerialPort};
@@ -54,10 +55,10 @@ impl Protocol {
         let keys = &board.keys;
         Self {
             clock_hz: board.clock_hz,
-            auto_increment: keys.flag("auto_increment"),
-            device_address: keys.flag("device_address"),
-            bit_time: BitTime::nearest(board.clock_hz, keys.int("baud") as u32),
-            count_less: (keys.text("uart_count") == "n-1").into(),
+            auto_increment: keys.read(AUTO_INCREMENT),
+            device_address: keys.read(DEVICE_ADDRESS),
+            bit_time: BitTime::nearest(board.clock_hz, keys.read(BAUD) as u32),
+            count_less: keys.read(COUNT_LESS),
         }
     }
 

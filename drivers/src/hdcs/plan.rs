@@ -9,7 +9,7 @@ use super::timing::{ColumnTiming, Exposure, MAX_CT, MAX_ROWEXP, Scan};
 use crate::image::Image;
 use crate::quantise::nearest;
 use crate::strips::{self, Axis, Sampling};
-use crate::{Achieved, Black, Rect, Refusal, Settings, Shutter, Tile, Values};
+use crate::{Achieved, Black, Key, Rect, Refusal, Settings, Shutter, Tile, Values};
 
 /// Each side of the picture has a border, and then a dark strip (Table 37).
 const BORDER: u32 = 4;
@@ -23,6 +23,7 @@ const PEDESTAL: f64 = 16.0;
 const HIGH_GAIN: f64 = 10.0;
 const DOUBLE: u32 = 0x80;
 
+/// In the order of MODE in CONFIG.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
     Normal,
@@ -41,10 +42,9 @@ pub struct Plan {
 impl Plan {
     pub fn new(chip: &Hdcs, wish: &Settings) -> Result<Self, Refusal> {
         let controls = &wish.controls;
-        let mode_code = controls.index(control::MODE, &control::MODES);
-        let mode = [Mode::Normal, Mode::Shutter, Mode::Accumulation][usize::from(mode_code)];
-        let coding = controls.index(control::CODING, &control::CODINGS);
-        let output = Output::new(coding, controls.int(control::ADC_BITS));
+        let mode = controls.read(control::MODE);
+        let coding = controls.read(control::CODING);
+        let output = Output::new(coding, controls.read(control::ADC_BITS));
         let green = gain_code(wish.gain / output.gain);
         let [red, blue] = match chip.tile {
             Tile::Mono => [green; 2],
@@ -60,17 +60,17 @@ impl Plan {
         let pace = Pace::new(chip, wish, mode, &area, high_gain)?;
 
         let mut image = chip.fixed.clone();
-        for (bit, (_, interrupt, _)) in (1..).zip(control::FLAGS) {
+        for (bit, (_, interrupt)) in (1..).zip(control::FLAGS) {
             // Bit 0, IEN, is the master enable.
             image.put(
                 reg::IMASK,
                 0,
-                u32::from(controls.flag(interrupt)) * (1 << bit | 1),
+                u32::from(controls.read(interrupt)) * (1 << bit | 1),
             );
         }
         image.put(reg::ICTRL, 2, coding.into());
-        image.put(reg::ICTRL, 7, controls.flag(control::AVERAGE).into());
-        image.put(reg::ADCCTRL, 0, controls.int(control::ADC_BITS) as u32);
+        image.put(reg::ICTRL, 7, controls.read(control::AVERAGE).into());
+        image.put(reg::ADCCTRL, 0, controls.read(control::ADC_BITS) as u32);
         image.put(reg::FWROW, 0, area.rows.addresses.start / GRID);
         image.put(reg::FWCOL, 0, area.columns.addresses.start / GRID);
         image.put(reg::LWROW, 0, area.rows.addresses.end / GRID - 1);
@@ -81,12 +81,12 @@ impl Plan {
         }
         image.put_pair(reg::ROWEXPL, pace.exposure.rowexp);
         image.put_pair(reg::SROWEXPL, pace.exposure.srowexp);
-        let single_frame = controls.flag(control::SINGLE_FRAME);
-        image.put(reg::CONFIG, 0, mode_code.into());
-        image.put(reg::CONFIG, 2, controls.flag(control::FINISH_FRAME).into());
+        let single_frame = controls.read(control::SINGLE_FRAME);
+        image.put(reg::CONFIG, 0, mode as u32);
+        image.put(reg::CONFIG, 2, controls.read(control::FINISH_FRAME).into());
         image.put(reg::CONFIG, 3, (!single_frame).into());
-        image.put(reg::CONFIG, 4, controls.flag(control::SKIP_COLUMNS).into());
-        image.put(reg::CONFIG, 5, controls.flag(control::SKIP_ROWS).into());
+        image.put(reg::CONFIG, 4, controls.read(control::SKIP_COLUMNS).into());
+        image.put(reg::CONFIG, 5, controls.read(control::SKIP_ROWS).into());
 
         let micros = |clocks: u32| chip.clock.micros(clocks);
         let achieved = Achieved {
@@ -171,12 +171,12 @@ impl Output {
 
 /// The shortest column timing that the controls, the ADC and the data port allow.
 fn least_timing(chip: &Hdcs, controls: &Values, high_gain: bool) -> Result<ColumnTiming, Refusal> {
-    let pinned_or = |name, least: u32| match controls.int(name) as u32 {
+    let pinned_or = |key: Key<i64>, least: u32| match controls.read(key) as u32 {
         0 => least + u32::from(high_gain),
         pinned => pinned,
     };
     // PSMP + CTO + 1 >= ARES (Table 17).
-    let least_psmp = (controls.int(control::ADC_BITS) as u32)
+    let least_psmp = (controls.read(control::ADC_BITS) as u32)
         .saturating_sub(5)
         .max(4);
     let timing = ColumnTiming {
@@ -201,7 +201,7 @@ struct Area {
 
 impl Area {
     fn new(chip: &Hdcs, wish: &Settings, mode: Mode, least: ColumnTiming) -> Result<Self, Refusal> {
-        let factor = |name| 1 + u32::from(wish.controls.flag(name));
+        let factor = |key: Key<bool>| 1 + u32::from(wish.controls.read(key));
         let (cssf, rssf) = (factor(control::SKIP_COLUMNS), factor(control::SKIP_ROWS));
         let across = Sampling {
             keep: 2,
@@ -236,7 +236,7 @@ impl Area {
         };
         let dark = wish
             .controls
-            .flag(control::DARK_ROWS)
+            .read(control::DARK_ROWS)
             .then_some(nearer_strip);
         Ok(Self {
             window,
@@ -302,7 +302,7 @@ impl Pace {
             exposure,
             row: scan.rp(),
             frame: match mode {
-                Mode::Normal if wish.controls.flag(control::SINGLE_FRAME) => {
+                Mode::Normal if wish.controls.read(control::SINGLE_FRAME) => {
                     scan.first_rolling_frame(exposure)
                 }
                 Mode::Normal => scan.rolling_frame(exposure),

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use crate::quantise::{MasterClock, nearest};
-use crate::{Board, ControlSpec, Refusal, Tile, strips};
+use crate::{Board, ControlSpec, Key, Refusal, Text, Tile, strips};
 
 /// The whole array.
 pub const COLUMNS: u32 = 648;
@@ -12,36 +12,42 @@ pub const ROWS: u32 = 488;
 pub const ORIGIN: u32 = 3;
 pub const PICTURE: (u32, u32) = (642, 482);
 
+const HSYNC_WITH_CLOCK: Key<bool> = Key::flag(
+    "hsync_with_clock",
+    false,
+    "HSYNC pulses with the pixel clock while data is valid.",
+);
+const DARK_COLUMNS: Key<Text> = Key::text(
+    "dark_columns",
+    "0, 647",
+    "The addresses of the shielded columns.",
+);
+const UNITY_GAIN_CODE: Key<i64> = Key::int(
+    "unity_gain_code",
+    30..=63,
+    60,
+    "The gain code that counts as 1.",
+);
+const GAIN_CODES_PER_STOP: Key<f64> = Key::float(
+    "gain_codes_per_stop",
+    5.0..=100.0,
+    15.0,
+    "The fall of the gain code that doubles the gain.",
+);
+const LINES_IN_HIGH_BYTES: Key<bool> = Key::flag(
+    "lines_in_high_bytes",
+    false,
+    "An exposure in lines goes into registers 25h and 26h, not 26h and 27h.",
+);
+
 pub fn keys() -> Vec<ControlSpec> {
     vec![
-        ControlSpec::bool(
-            "hsync_with_clock",
-            false,
-            "HSYNC pulses with the pixel clock while data is valid.",
-        ),
-        crate::geometry::tile_key(Tile::Rggb, "The colours at row 0, column 0 of the array."),
-        ControlSpec::text(
-            "dark_columns",
-            "0, 647",
-            "The addresses of the shielded columns.",
-        ),
-        ControlSpec::int(
-            "unity_gain_code",
-            30..=63,
-            60,
-            "The gain code that counts as 1.",
-        ),
-        ControlSpec::float(
-            "gain_codes_per_stop",
-            5.0..=100.0,
-            15.0,
-            "The fall of the gain code that doubles the gain.",
-        ),
-        ControlSpec::bool(
-            "lines_in_high_bytes",
-            false,
-            "An exposure in lines goes into registers 25h and 26h, not 26h and 27h.",
-        ),
+        HSYNC_WITH_CLOCK.spec(),
+        crate::geometry::TILE.spec(),
+        DARK_COLUMNS.spec(),
+        UNITY_GAIN_CODE.spec(),
+        GAIN_CODES_PER_STOP.spec(),
+        LINES_IN_HIGH_BYTES.spec(),
     ]
 }
 
@@ -62,13 +68,13 @@ impl Hv7131d {
         Ok(Self {
             clock: MasterClock::new(board.clock_hz),
             tile: crate::geometry::board_tile(keys),
-            dark_columns: strips::parse(keys, "dark_columns", ORIGIN..ORIGIN + PICTURE.0, COLUMNS)?,
-            hsync_with_clock: keys.flag("hsync_with_clock"),
-            lines_in_high_bytes: keys.flag("lines_in_high_bytes"),
+            dark_columns: strips::parse(keys, DARK_COLUMNS, ORIGIN..ORIGIN + PICTURE.0, COLUMNS)?,
+            hsync_with_clock: keys.read(HSYNC_WITH_CLOCK),
+            lines_in_high_bytes: keys.read(LINES_IN_HIGH_BYTES),
             has_enable: board.has_pin("enable"),
             law: GainLaw {
-                unity_code: keys.float("unity_gain_code"),
-                codes_per_stop: keys.float("gain_codes_per_stop"),
+                unity_code: keys.read(UNITY_GAIN_CODE) as f64,
+                codes_per_stop: keys.read(GAIN_CODES_PER_STOP),
             },
         })
     }

@@ -133,7 +133,7 @@ impl HvDriver {
     fn program(&mut self, mut plan: Plan, settings: &Settings) -> Result<(), Error> {
         let level = plan.registers.byte(reg::ARLV);
         let trimming = self.trimming.take().filter(|(began, _)| *began == level);
-        if settings.controls.flag(control::AUTO_RESET_LEVEL) {
+        if settings.controls.read(control::AUTO_RESET_LEVEL) {
             let trimming = trimming.unwrap_or_else(|| (level, Trimmer::new(level)));
             plan.registers.0.insert(reg::ARLV, trimming.1.level);
             self.trimming = Some(trimming);

@@ -59,7 +59,7 @@ impl Chip for Hv7131d {
     /// The datasheet is silent, so these are the stand-ins: gains act on the next line, and the
     /// rest is taken as frame 0 starts, when its lines are already integrating.
     fn delays(&self, old: &Settings, new: &Settings) -> Delays {
-        let single_shot = |settings: &Settings| settings.controls.flag(controls::SINGLE_FRAME);
+        let single_shot = |settings: &Settings| settings.controls.read(controls::SINGLE_FRAME);
         if single_shot(old) || single_shot(new) {
             return Delays::RESTART;
         }

@@ -25,7 +25,7 @@ pub struct Plan {
 impl Plan {
     pub fn new(chip: &Hv7131d, wish: &Settings) -> Result<Self, Refusal> {
         let controls = &wish.controls;
-        let single_frame = controls.flag(control::SINGLE_FRAME);
+        let single_frame = controls.read(control::SINGLE_FRAME);
         if single_frame && !chip.has_enable {
             return Err(Refusal::needs_pin(control::SINGLE_FRAME, "enable"));
         }
@@ -33,7 +33,7 @@ impl Plan {
         crate::check_window(wish.window, (2, 2), PICTURE)?;
         let window = wish.window.aligned((2, 2), (1, 1));
         let (left, top) = (ORIGIN + window.x, ORIGIN + window.y);
-        let dark = match controls.flag(control::DARK_COLUMNS) {
+        let dark = match controls.read(control::DARK_COLUMNS) {
             true => chip.dark_columns.as_slice(),
             false => &[],
         };
@@ -45,7 +45,7 @@ impl Plan {
         image.put_wide(reg::FCS, columns.addresses.start);
         image.put_wide(reg::FWH, rows.size);
         image.put_wide(reg::FWW, columns.size);
-        match controls.flag(control::FULL_ARRAY) {
+        match controls.read(control::FULL_ARRAY) {
             true => (columns, rows) = (columns.within(COLUMNS), rows.within(ROWS)),
             false => image.put(reg::MODE_B, 0, reg::WINDOWED.into()),
         }
@@ -57,26 +57,26 @@ impl Plan {
         image.put_wide(reg::TVB, timing.tvb);
         image.put_wide(reg::TIT, timing.tit << (8 * u8::from(high_bytes)));
         image.put(reg::TMCD, 0, timing.tmcd.into());
-        let output = controls.index(control::OUTPUT, &control::OUTPUTS);
+        let output = controls.read(control::OUTPUT);
         image.put(reg::MODE_B, 0, (timing.unit == Unit::Pixel).into());
         image.put(reg::MODE_B, 1, single_frame.into());
         image.put(reg::MODE_B, 3, chip.hsync_with_clock.into());
-        image.put(reg::MODE_B, 4, output.into());
-        image.put(reg::MODE_C, 1, controls.flag(control::ONE_GAIN).into());
-        image.put(reg::ARLV, 0, controls.int(control::RESET_LEVEL) as u32);
-        image.put(reg::APBV, 0, controls.int(control::PIXEL_BIAS) as u32);
+        image.put(reg::MODE_B, 4, output as u32);
+        image.put(reg::MODE_C, 1, controls.read(control::ONE_GAIN).into());
+        image.put(reg::ARLV, 0, controls.read(control::RESET_LEVEL) as u32);
+        image.put(reg::APBV, 0, controls.read(control::PIXEL_BIAS) as u32);
 
-        let legal_codes = match controls.flag(control::ALL_GAIN_CODES) {
+        let legal_codes = match controls.read(control::ALL_GAIN_CODES) {
             true => 0..=63,
             false => 30..=60,
         };
         let (codes, gain_range) = gain_codes(chip.law, wish, legal_codes);
-        let offsets = control::OFFSETS.map(|name| controls.int(name) as u32);
+        let offsets = control::OFFSETS.map(|key| controls.read(key) as u32);
         for (colour, (code, offset)) in (0..).zip(codes.into_iter().zip(offsets)) {
             image.put(reg::ARCG + colour, 0, code);
             image.put(reg::OFSR + colour, 0, offset);
         }
-        let black = [PEDESTAL, REFERENCE, REFERENCE + PEDESTAL][usize::from(output)];
+        let black = [PEDESTAL, REFERENCE, REFERENCE + PEDESTAL][output as usize];
 
         let tile = layout.picture_tile();
         let micros = |clocks: f64| chip.clock.micros(clocks);
@@ -95,7 +95,7 @@ impl Plan {
             frame_rate_range: timing.frame_rates,
             shutter: Shutter::Rolling,
             triggered: single_frame,
-            linear: controls.text(control::OUTPUT) != "reference",
+            linear: output != control::Output::Reference,
             black: Black {
                 level: in_tile(tile, offsets).map(|offset| (black + f64::from(offset)).min(255.0)),
                 held: false,
@@ -122,7 +122,7 @@ fn gain_codes(
 ) -> ([u32; 3], RangeInclusive<f64>) {
     let code = |gain: f64| law.code(gain, legal.clone());
     let green = code(wish.gain);
-    let [red, blue] = match wish.controls.flag(control::ONE_GAIN) {
+    let [red, blue] = match wish.controls.read(control::ONE_GAIN) {
         true => [green; 2],
         false => wish.colour_gains.map(|ratio| code(law.gain(green) * ratio)),
     };

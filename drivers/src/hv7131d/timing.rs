@@ -62,17 +62,14 @@ impl Timing {
     /// For a frame of `lines`, whose width does not matter.
     pub fn new(chip: &Hv7131d, lines: u32, wish: &Settings) -> Result<Self, Refusal> {
         let (clock, controls) = (chip.clock, &wish.controls);
-        let unit = match controls.text(control::EXPOSURE_UNIT) {
-            "line" => Unit::Line,
-            _ => Unit::Pixel,
-        };
+        let unit = controls.read(control::EXPOSURE_UNIT);
         let (mut thb, mut tvb) = (
-            controls.int(control::LINE_BLANK) as u32,
-            controls.int(control::FRAME_BLANK) as u32,
+            controls.read(control::LINE_BLANK) as u32,
+            controls.read(control::FRAME_BLANK) as u32,
         );
         let frame_with = |thb: u32, tvb: u32| lines * (COLUMNS + thb) + tvb;
         let (shortest, longest) = (frame_with(thb, tvb), frame_with(MAX_BLANK, MAX_BLANK));
-        let (fastest, slowest) = match controls.index(control::DIVIDER, &control::DIVIDERS) {
+        let (fastest, slowest) = match controls.read(control::DIVIDER) {
             pinned @ ..=MAX_TMCD => (pinned, pinned),
             _ => (0, MAX_TMCD),
         };
@@ -118,7 +115,7 @@ impl Timing {
                 exposure_of(free_tit, fastest),
             ),
         };
-        let frame = match controls.flag(control::SINGLE_FRAME) {
+        let frame = match controls.read(control::SINGLE_FRAME) {
             true => exposure_of(tit, tmcd) + master(frame_with(thb, tvb), tmcd),
             false => master(frame_with(thb, tvb) + idle, tmcd),
         };

@@ -6,7 +6,7 @@ use super::board::Kac;
 use super::controls as control;
 use super::registers as reg;
 use crate::image::Image;
-use crate::{Tile, Values};
+use crate::{Key, Tile, Values};
 
 /// The channel of each manual offset, and of each group of four read-backs (Figure 28).
 const BY_REGISTER: [usize; 4] = [1, 0, 3, 2];
@@ -20,29 +20,24 @@ const TOLERANCE: f64 = 5.0;
 
 pub fn put(chip: &Kac, controls: &Values, image: &mut Image) {
     // Figure 25: the DAC's code is minus the register's value.
-    for (register, name) in (reg::BLC_DAC_0..).zip(control::COARSE) {
-        image.put(register, 0, (-controls.int(name) & 0x3f) as u32);
+    for (register, key) in (reg::BLC_DAC_0..).zip(control::COARSE) {
+        image.put(register, 0, (-controls.read(key) & 0x3f) as u32);
     }
     image.put(reg::READ_SEL, 0, 4 + u32::from(selector(controls)));
     // Reset turns all three methods on, but only one may be.
-    match controls.text(control::BLACK_METHOD) {
-        "step" => image.put(reg::BLKCONFIG4, 6, 1),
-        "gain_step" => image.put(reg::BLKCONFIG3, 6, 1),
-        _ => image.put(reg::BLKCONFIG4, 5, 1),
-    }
+    let (register, bit) = controls.read(control::BLACK_METHOD);
+    image.put(register, bit, 1);
     // BLKCONFIG5 holds Gain_mode and Odd_Even_BLC; BLKCONFIG4, FPN_BLC_Color and Color_mode.
-    let (config5, config4) = match controls.text(control::BLACK_COLUMNS) {
-        _ if chip.is_colour() => (0x06, 0b11),
-        "odd" => (0, 0b00),
-        "mean" => (1, 0b10),
-        _ => (0, 0b10),
+    let (config5, config4) = match chip.is_colour() {
+        true => (0x06, 0b11),
+        false => controls.read(control::BLACK_COLUMNS),
     };
     image.put(reg::BLKCONFIG5, 0, config5);
     image.put(reg::BLKCONFIG4, 0, config4);
 }
 
 fn selector(controls: &Values) -> u8 {
-    controls.index(control::BLACK_READBACK, &control::READBACKS)
+    controls.read(control::BLACK_READBACK)
 }
 
 /// The two stages of Figure 26 as the controls set them up.
@@ -60,22 +55,22 @@ pub struct Stages {
 impl Stages {
     /// `gains` are the analog ones.
     pub fn new(controls: &Values, gains: [f64; 4]) -> Self {
-        let manual = |switch, names: [&str; 4]| {
-            let codes = BY_REGISTER.map(|register| controls.float(names[register]));
-            controls.flag(switch).then_some(codes)
+        let manual = |switch: Key<bool>, keys: [Key<i64>; 4]| {
+            let codes = BY_REGISTER.map(|register| controls.read(keys[register]) as f64);
+            controls.read(switch).then_some(codes)
         };
-        let bypassed = controls.flag(control::BYPASS);
+        let bypassed = controls.read(control::BYPASS);
         let mut stages = Self {
-            target: controls.float(control::BLACK_TARGET),
+            target: controls.read(control::BLACK_TARGET) as f64,
             manual_fine: manual(control::MANUAL_FINE, control::FINE),
-            keeps_statistics: !bypassed && !controls.flag(control::CLEAR),
+            keeps_statistics: !bypassed && !controls.read(control::CLEAR),
             selector: selector(controls),
             expected: [0.0; 4],
         };
         if !bypassed {
             let coarse = manual(control::MANUAL_COARSE, control::COARSE);
             stages.expected = std::array::from_fn(|channel| {
-                let step = controls.float(control::DAC_STEP) * gains[channel];
+                let step = controls.read(control::DAC_STEP) as f64 * gains[channel];
                 let at_adc = coarse.map_or(stages.target.min(MAX_COARSE * step), |codes| {
                     codes[channel] * step
                 });

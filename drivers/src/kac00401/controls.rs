@@ -3,33 +3,115 @@
 use std::sync::LazyLock;
 
 use super::registers as reg;
-use crate::ControlSpec;
+use super::timing::Mode;
 use crate::image::Field;
+use crate::{Choice, Code, ControlSpec, Key};
 
-pub const MIRROR: &str = "kac00401.mirror";
-pub const FLIP: &str = "kac00401.flip";
-pub const COLUMNS: &str = "kac00401.columns";
-pub const ROWS: &str = "kac00401.rows";
-pub const ROW_DELAY: &str = "kac00401.row_delay";
-pub const DIGITAL_GAIN: &str = "kac00401.digital_gain";
-pub const DIGITAL_GAINS: [&str; 5] = ["1", "2", "4", "8", "16"];
-pub const MODE: &str = "kac00401.mode";
-pub const SNAPSHOT_RESETS: &str = "kac00401.snapshot_resets";
-pub const SNAPSHOT_LEVEL: &str = "kac00401.snapshot_level";
-pub const KNEE_ROWS: [&str; 3] = [
-    "kac00401.knee1_rows",
-    "kac00401.knee2_rows",
-    "kac00401.knee3_rows",
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Columns {
+    All,
+    Skip,
+    Bin,
+}
+
+pub const MIRROR: Key<bool> = Key::flag("kac00401.mirror", false, "Reads the columns in reverse.");
+pub const FLIP: Key<bool> = Key::flag("kac00401.flip", false, "Reads the rows in reverse.");
+pub const COLUMNS: Key<Choice<Columns>> = Key::choice(
+    "kac00401.columns",
+    &[
+        ("all", Columns::All),
+        ("skip", Columns::Skip),
+        ("bin", Columns::Bin),
+    ],
+    "all",
+    "Halves the width, by skipping or binning.",
+);
+pub const SKIPS_ROWS: Key<Choice<bool>> = Key::choice(
+    "kac00401.rows",
+    &[("all", false), ("skip", true)],
+    "all",
+    "Halves the height.",
+);
+pub const ROW_DELAY: Key<i64> = Key::int(
+    "kac00401.row_delay",
+    0..=8191,
+    0,
+    "Least extra blanking after each row.",
+)
+.unit("clocks");
+/// Its code is the shift.
+pub const DIGITAL_GAIN: Key<Code> = Key::code(
+    "kac00401.digital_gain",
+    &["1", "2", "4", "8", "16"],
+    "1",
+    "Shifts the output, with saturation. Counts towards gain.",
+);
+pub const MODE: Key<Choice<Mode>> = Key::choice(
+    "kac00401.mode",
+    &[
+        ("video", Mode::Video),
+        ("snapshot", Mode::Snapshot),
+        ("external_shutter", Mode::ExternalShutter),
+    ],
+    "video",
+    "Snapshots wait for a trigger.",
+);
+pub const SNAPSHOT_RESETS: Key<i64> = Key::int(
+    "kac00401.snapshot_resets",
+    1..=8,
+    1,
+    "Resets of the array before a snapshot.",
+)
+.unit("frames");
+pub const SNAPSHOT_LEVEL: Key<bool> = Key::flag(
+    "kac00401.snapshot_level",
+    false,
+    "A trigger holds the pin active, so snapshots repeat until this is turned off.",
+);
+pub const KNEE_ROWS: [Key<i64>; 3] = [
+    knee_rows("kac00401.knee1_rows"),
+    knee_rows("kac00401.knee2_rows"),
+    knee_rows("kac00401.knee3_rows"),
 ];
-pub const KNEE_CLOCKS: [&str; 3] = [
-    "kac00401.knee1_clocks",
-    "kac00401.knee2_clocks",
-    "kac00401.knee3_clocks",
+pub const KNEE_CLOCKS: [Key<i64>; 3] = [
+    knee_clocks("kac00401.knee1_clocks"),
+    knee_clocks("kac00401.knee2_clocks"),
+    knee_clocks("kac00401.knee3_clocks"),
 ];
-pub const BLACK_TARGET: &str = "kac00401.black_target";
-pub const BLACK_METHOD: &str = "kac00401.black_method";
-pub const BLACK_COLUMNS: &str = "kac00401.black_columns";
-pub const BLACK_READBACK: &str = "kac00401.black_readback";
+pub const BLACK_TARGET: Key<i64> = Key::int(
+    "kac00401.black_target",
+    0..=4095,
+    32,
+    "The level that the chip holds, in 12-bit codes.",
+);
+/// The register and the bit that turn the method on.
+pub const BLACK_METHOD: Key<Choice<(u8, u8)>> = Key::choice(
+    "kac00401.black_method",
+    &[
+        ("exponential", (reg::BLKCONFIG4, 5)),
+        ("step", (reg::BLKCONFIG4, 6)),
+        ("gain_step", (reg::BLKCONFIG3, 6)),
+    ],
+    "exponential",
+    "How the fine offset converges.",
+);
+/// BLKCONFIG5 and BLKCONFIG4.
+pub const BLACK_COLUMNS: Key<Choice<(u32, u32)>> = Key::choice(
+    "kac00401.black_columns",
+    &[
+        ("separate", (0, 0b10)),
+        ("odd", (0, 0b00)),
+        ("mean", (1, 0b10)),
+    ],
+    "separate",
+    "Black correction of odd and even columns: each its own, the odd one's, or their mean.",
+);
+pub const BLACK_READBACK: Key<Code> = Key::code(
+    "kac00401.black_readback",
+    &READBACKS,
+    READBACKS[0],
+    "What the black_readback reading shows.",
+);
 /// READ_SEL 4 to 15.
 pub const READBACKS: [&str; 12] = [
     "level_gr",
@@ -45,27 +127,87 @@ pub const READBACKS: [&str; 12] = [
     "fine_gb",
     "fine_b",
 ];
-pub const MANUAL_COARSE: &str = "kac00401.black_manual_coarse";
-pub const MANUAL_FINE: &str = "kac00401.black_manual_fine";
-pub const BYPASS: &str = "kac00401.bypass";
-pub const CLEAR: &str = "kac00401.black_clear";
-pub const DAC_THRESHOLD: &str = "kac00401.black_dac_threshold";
-pub const DAC_STEP: &str = "kac00401.black_dac_step";
+pub const MANUAL_COARSE: Key<bool> = Key::flag(
+    "kac00401.black_manual_coarse",
+    false,
+    "Takes the coarse offsets from black_coarse_*.",
+);
+pub const MANUAL_FINE: Key<bool> = Key::flag(
+    "kac00401.black_manual_fine",
+    false,
+    "Takes the fine offsets from black_fine_*.",
+);
+pub const BYPASS: Key<bool> = Key::flag(
+    "kac00401.bypass",
+    false,
+    "Bypasses black-level and bad-pixel correction.",
+);
+pub const CLEAR: Key<bool> = Key::flag(
+    "kac00401.black_clear",
+    false,
+    "Keeps the loop's statistics cleared while it is on.",
+);
+pub const DAC_THRESHOLD: Key<i64> = Key::int(
+    "kac00401.black_dac_threshold",
+    0..=127,
+    0x26,
+    "Error that moves the coarse DAC; above black_dac_step.",
+);
+pub const DAC_STEP: Key<i64> = Key::int(
+    "kac00401.black_dac_step",
+    0..=126,
+    0x22,
+    "Codes per step of the coarse DAC at unity gain.",
+);
 /// Gr, R, B, Gb, as the registers run.
-pub const COARSE: [&str; 4] = [
-    "kac00401.black_coarse_gr",
-    "kac00401.black_coarse_r",
-    "kac00401.black_coarse_b",
-    "kac00401.black_coarse_gb",
+pub const COARSE: [Key<i64>; 4] = [
+    coarse("kac00401.black_coarse_gr"),
+    coarse("kac00401.black_coarse_r"),
+    coarse("kac00401.black_coarse_b"),
+    coarse("kac00401.black_coarse_gb"),
 ];
-pub const FINE: [&str; 4] = [
-    "kac00401.black_fine_gr",
-    "kac00401.black_fine_r",
-    "kac00401.black_fine_b",
-    "kac00401.black_fine_gb",
+pub const FINE: [Key<i64>; 4] = [
+    fine("kac00401.black_fine_gr"),
+    fine("kac00401.black_fine_r"),
+    fine("kac00401.black_fine_b"),
+    fine("kac00401.black_fine_gb"),
 ];
-pub const AUTO_UPDATE: &str = "kac00401.auto_update";
-pub const WRITE_LOCK: &str = "kac00401.write_lock";
+pub const AUTO_UPDATE: Key<bool> = Key::flag(
+    "kac00401.auto_update",
+    false,
+    "Raw writes act without the update bit; frames near any change are uncertain.",
+);
+pub const WRITE_LOCK: Key<Choice<Option<u8>>> = Key::choice(
+    "kac00401.write_lock",
+    &[
+        ("off", None),
+        ("scan", Some(reg::WRITE_PROTECT_S)),
+        ("all", Some(reg::WRITE_PROTECT_A)),
+    ],
+    "off",
+    "Locks registers between the driver's writes.",
+);
+
+const fn knee_rows(name: &'static str) -> Key<i64> {
+    Key::int(
+        name,
+        0..=32767,
+        0,
+        "Slope above the knee, in rows; 0 is no knee.",
+    )
+}
+
+const fn knee_clocks(name: &'static str) -> Key<i64> {
+    Key::int(name, 0..=1023, 0, "Shortens that slope, in clocks.")
+}
+
+const fn coarse(name: &'static str) -> Key<i64> {
+    Key::int(name, -31..=31, 0, "Manual DAC code, ahead of the gains.")
+}
+
+const fn fine(name: &'static str) -> Key<i64> {
+    Key::int(name, -512..=511, 0, "Manual digital offset.")
+}
 
 pub static FIELDS: LazyLock<Vec<Field>> = LazyLock::new(|| {
     [
@@ -81,87 +223,28 @@ pub static FIELDS: LazyLock<Vec<Field>> = LazyLock::new(|| {
 
 pub fn specs(colour: bool) -> Vec<ControlSpec> {
     let mut specs = vec![
-        ControlSpec::choice(
-            COLUMNS,
-            &["all", "skip", "bin"],
-            "all",
-            "Halves the width, by skipping or binning.",
-        ),
-        ControlSpec::choice(ROWS, &["all", "skip"], "all", "Halves the height."),
-        ControlSpec::int(
-            ROW_DELAY,
-            0..=8191,
-            0,
-            "Least extra blanking after each row.",
-        )
-        .unit("clocks"),
-        ControlSpec::choice(
-            DIGITAL_GAIN,
-            &DIGITAL_GAINS,
-            "1",
-            "Shifts the output, with saturation. Counts towards gain.",
-        ),
-        ControlSpec::choice(
-            MODE,
-            &["video", "snapshot", "external_shutter"],
-            "video",
-            "Snapshots wait for a trigger.",
-        ),
-        ControlSpec::int(
-            SNAPSHOT_RESETS,
-            1..=8,
-            1,
-            "Resets of the array before a snapshot.",
-        )
-        .unit("frames"),
-        ControlSpec::choice(
-            BLACK_METHOD,
-            &["exponential", "step", "gain_step"],
-            "exponential",
-            "How the fine offset converges.",
-        ),
-        ControlSpec::choice(
-            BLACK_READBACK,
-            &READBACKS,
-            READBACKS[0],
-            "What the black_readback reading shows.",
-        ),
-        ControlSpec::choice(
-            WRITE_LOCK,
-            &["off", "scan", "all"],
-            "off",
-            "Locks registers between the driver's writes.",
-        ),
+        COLUMNS.spec(),
+        SKIPS_ROWS.spec(),
+        ROW_DELAY.spec(),
+        DIGITAL_GAIN.spec(),
+        MODE.spec(),
+        SNAPSHOT_RESETS.spec(),
+        BLACK_METHOD.spec(),
+        BLACK_READBACK.spec(),
+        WRITE_LOCK.spec(),
     ];
-    specs.extend(
-        COARSE.map(|name| {
-            ControlSpec::int(name, -31..=31, 0, "Manual DAC code, ahead of the gains.")
-        }),
-    );
-    if !colour {
-        let help =
-            "Black correction of odd and even columns: each its own, the odd one's, or their mean.";
-        specs.push(ControlSpec::choice(
-            BLACK_COLUMNS,
-            &["separate", "odd", "mean"],
-            "separate",
-            help,
-        ));
-    }
+    specs.extend(COARSE.map(Key::spec));
+    specs.extend((!colour).then(|| BLACK_COLUMNS.spec()));
     specs.extend(FIELDS.iter().map(|field| field.spec.clone()));
     specs.sort_by(|a, b| a.name.cmp(&b.name));
     specs
-}
-
-fn named(name: &str) -> String {
-    format!("kac00401.{}", name.trim_start_matches("kac00401."))
 }
 
 fn flag(name: &str, register: u8, bit: u8, default: bool, help: &str) -> Field {
     Field::new(
         register,
         bit,
-        ControlSpec::bool(&named(name), default, help),
+        ControlSpec::bool(&format!("kac00401.{name}"), default, help),
     )
 }
 
@@ -169,40 +252,16 @@ fn code(name: &str, register: u8, shift: u8, max: i64, default: i64, help: &str)
     Field::new(
         register,
         shift,
-        ControlSpec::int(&named(name), 0..=max, default, help),
+        ControlSpec::int(&format!("kac00401.{name}"), 0..=max, default, help),
     )
 }
 
 fn scan_fields() -> Vec<Field> {
     vec![
-        flag(
-            FLIP,
-            reg::SCANCONFIG,
-            6,
-            false,
-            "Reads the rows in reverse.",
-        ),
-        flag(
-            MIRROR,
-            reg::SCANCONFIG,
-            4,
-            false,
-            "Reads the columns in reverse.",
-        ),
-        flag(
-            AUTO_UPDATE,
-            reg::SCANCONFIG,
-            0,
-            false,
-            "Raw writes act without the update bit; frames near any change are uncertain.",
-        ),
-        flag(
-            SNAPSHOT_LEVEL,
-            reg::SNAPMODE,
-            4,
-            false,
-            "A trigger holds the pin active, so snapshots repeat until this is turned off.",
-        ),
+        Field::new(reg::SCANCONFIG, 6, FLIP.spec()),
+        Field::new(reg::SCANCONFIG, 4, MIRROR.spec()),
+        Field::new(reg::SCANCONFIG, 0, AUTO_UPDATE.spec()),
+        Field::new(reg::SNAPMODE, 4, SNAPSHOT_LEVEL.spec()),
     ]
 }
 
@@ -233,22 +292,8 @@ fn knee_fields() -> Vec<Field> {
                 0,
                 "Level of the knee.",
             ),
-            code(
-                KNEE_ROWS[index],
-                reg::BPLEV[index] + 1,
-                0,
-                32767,
-                0,
-                "Slope above the knee, in rows; 0 is no knee.",
-            ),
-            code(
-                KNEE_CLOCKS[index],
-                reg::PARBPSLOPEL[index],
-                0,
-                1023,
-                0,
-                "Shortens that slope, in clocks.",
-            ),
+            Field::new(reg::BPLEV[index] + 1, 0, KNEE_ROWS[index].spec()),
+            Field::new(reg::PARBPSLOPEL[index], 0, KNEE_CLOCKS[index].spec()),
             code(
                 &format!("knee{knee}_gain"),
                 reg::FGA_HDR,
@@ -264,28 +309,9 @@ fn knee_fields() -> Vec<Field> {
 
 fn black_fields() -> Vec<Field> {
     let mut fields = vec![
-        code(
-            BLACK_TARGET,
-            reg::BLKTARGETL,
-            0,
-            4095,
-            32,
-            "The level that the chip holds, in 12-bit codes.",
-        ),
-        flag(
-            MANUAL_COARSE,
-            reg::BLKCONFIG1,
-            1,
-            false,
-            "Takes the coarse offsets from black_coarse_*.",
-        ),
-        flag(
-            MANUAL_FINE,
-            reg::BLKCONFIG1,
-            2,
-            false,
-            "Takes the fine offsets from black_fine_*.",
-        ),
+        Field::new(reg::BLKTARGETL, 0, BLACK_TARGET.spec()),
+        Field::new(reg::BLKCONFIG1, 1, MANUAL_COARSE.spec()),
+        Field::new(reg::BLKCONFIG1, 2, MANUAL_FINE.spec()),
         flag(
             "black_double_threshold",
             reg::BLKCONFIG1,
@@ -293,22 +319,8 @@ fn black_fields() -> Vec<Field> {
             false,
             "Doubles black_dac_threshold.",
         ),
-        code(
-            DAC_THRESHOLD,
-            reg::DAC_THRESHOLD,
-            0,
-            127,
-            0x26,
-            "Error that moves the coarse DAC; above black_dac_step.",
-        ),
-        code(
-            DAC_STEP,
-            reg::DAC_STEP,
-            0,
-            126,
-            0x22,
-            "Codes per step of the coarse DAC at unity gain.",
-        ),
+        Field::new(reg::DAC_THRESHOLD, 0, DAC_THRESHOLD.spec()),
+        Field::new(reg::DAC_STEP, 0, DAC_STEP.spec()),
         code(
             "black_alpha",
             reg::BLKCONFIG2,
@@ -347,13 +359,7 @@ fn black_fields() -> Vec<Field> {
             false,
             "The fine loop's speed follows the mean level.",
         ),
-        flag(
-            BYPASS,
-            reg::BLKCONFIG3,
-            7,
-            false,
-            "Bypasses black-level and bad-pixel correction.",
-        ),
+        Field::new(reg::BLKCONFIG3, 7, BYPASS.spec()),
         code(
             "black_divisor",
             reg::BLKCONFIG4,
@@ -369,13 +375,7 @@ fn black_fields() -> Vec<Field> {
             false,
             "Rounds the exponential filter, so that it rests.",
         ),
-        flag(
-            CLEAR,
-            reg::BLKCONFIG4,
-            7,
-            false,
-            "Keeps the loop's statistics cleared while it is on.",
-        ),
+        Field::new(reg::BLKCONFIG4, 7, CLEAR.spec()),
         code(
             "black_near_threshold",
             reg::BLFOFFSTH[0],
@@ -409,9 +409,8 @@ fn black_fields() -> Vec<Field> {
             "Step method: the larger step.",
         ),
     ];
-    for (index, name) in (0..).zip(FINE) {
-        let spec = ControlSpec::int(name, -512..=511, 0, "Manual digital offset.");
-        fields.push(Field::new(reg::BLC_DOFFS_0L + 2 * index, 0, spec));
+    for (index, key) in (0..).zip(FINE) {
+        fields.push(Field::new(reg::BLC_DOFFS_0L + 2 * index, 0, key.spec()));
     }
     fields
 }

@@ -138,7 +138,7 @@ impl KacDriver {
             }
         }
         self.written = image;
-        if repeated && plan.mode != Mode::Video && settings.controls.flag(control::SNAPSHOT_LEVEL) {
+        if repeated && plan.mode != Mode::Video && settings.controls.read(control::SNAPSHOT_LEVEL) {
             self.begin_repeats()?;
         }
 
@@ -156,11 +156,7 @@ impl KacDriver {
             self.port
                 .write_byte(reg::MODE_CTRL, self.mode_ctrl() | reg::MODE_UPDATE)?;
         }
-        let lock = match settings.controls.text(control::WRITE_LOCK) {
-            "scan" => Some(reg::WRITE_PROTECT_S),
-            "all" => Some(reg::WRITE_PROTECT_A),
-            _ => None,
-        };
+        let lock = settings.controls.read(control::WRITE_LOCK);
         if self.locks.iter().eq(&lock) {
             Ok(())
         } else {
@@ -231,7 +227,7 @@ impl Driver for KacDriver {
         (self.written, self.running) = Default::default();
         self.program(settings)?;
         // In video, the first frame's rows were not reset on time. A snapshot resets them itself.
-        Ok((settings.controls.text(control::MODE) == "video").into())
+        Ok((settings.controls.read(control::MODE) == Mode::Video).into())
     }
 
     fn apply(&mut self, settings: &Settings) -> Result<(), Error> {
@@ -283,7 +279,7 @@ impl Driver for KacDriver {
             let reason = format!("set {} to snapshot first", control::MODE);
             return Err(Refusal::not_supported("Trigger", reason).into());
         };
-        if running.controls.flag(control::SNAPSHOT_LEVEL) {
+        if running.controls.read(control::SNAPSHOT_LEVEL) {
             return self.begin_repeats();
         }
         // Only the FREEZE state heeds a pulse (Figure 23).

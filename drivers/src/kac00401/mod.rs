@@ -16,8 +16,8 @@ use std::sync::Arc;
 use crate::probe::{self, Judgement};
 use crate::wiring::{I2cPort, PinSpec, Wiring};
 use crate::{
-    Achieved, Board, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Model, Rect, Refusal,
-    Settings,
+    Achieved, Board, Buses, Chip, ControlSpec, Delay, Delays, Driver, Error, Key, Model, Rect,
+    Refusal, Settings,
 };
 use board::Kac;
 use plan::Plan;
@@ -84,7 +84,7 @@ impl Chip for Kac {
         };
         if [old, new]
             .iter()
-            .any(|settings| settings.controls.flag(controls::AUTO_UPDATE))
+            .any(|settings| settings.controls.read(controls::AUTO_UPDATE))
         {
             return unknown;
         }
@@ -125,7 +125,7 @@ impl Chip for Kac {
         }
     }
 
-    fn flips(&self) -> [Option<&'static str>; 2] {
+    fn flips(&self) -> [Option<Key<bool>>; 2] {
         [Some(controls::MIRROR), Some(controls::FLIP)]
     }
 

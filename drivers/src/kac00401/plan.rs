@@ -7,7 +7,7 @@ use super::gain::Gains;
 use super::registers as reg;
 use super::timing::{Mode, Scan, Timing};
 use crate::image::Image;
-use crate::{Achieved, Black, Layout, Refusal, Settings, Shutter, Values};
+use crate::{Achieved, Black, Key, Layout, Refusal, Settings, Shutter, Values};
 
 fn put_span(image: &mut Image, start_low: u8, first: u32, last: u32) {
     image.put(start_low, 0, first);
@@ -35,7 +35,7 @@ impl Plan {
         let timing = Timing::new(chip, &scan, mode, wish)?;
         check_controls(chip, controls, timing.row_clocks)?;
 
-        let digital = controls.float(control::DIGITAL_GAIN);
+        let digital = f64::from(1 << controls.read(control::DIGITAL_GAIN));
         let gains = Gains::nearest(
             wish.gain / digital,
             if chip.is_colour() {
@@ -46,8 +46,8 @@ impl Plan {
         );
         let channels = gains.channels().map(|gain| gain * digital);
         let window = scan.window;
-        let first = |start: u32, size: u32, reversed| {
-            if controls.flag(reversed) {
+        let first = |start: u32, size: u32, reversed: Key<bool>| {
+            if controls.read(reversed) {
                 start + size - 1
             } else {
                 start
@@ -82,7 +82,7 @@ impl Plan {
             triggered: mode != Mode::Video || chip.slave,
             linear: control::KNEE_ROWS
                 .iter()
-                .all(|knee| controls.int(knee) == 0),
+                .all(|&knee| controls.read(knee) == 0),
             black: Black {
                 level: black.levels(0.0, tile, code_scale, chip.white_level),
                 held: black.is_held(),
@@ -115,7 +115,7 @@ impl Plan {
         image.put(
             reg::SCANCONFIG,
             2,
-            (controls.text(control::COLUMNS) == "bin").into(),
+            (controls.read(control::COLUMNS) == control::Columns::Bin).into(),
         );
         put_span(
             &mut image,
@@ -150,7 +150,7 @@ impl Plan {
         image.put(
             reg::SNAPMODE,
             0,
-            controls.int(control::SNAPSHOT_RESETS) as u32 - 1,
+            controls.read(control::SNAPSHOT_RESETS) as u32 - 1,
         );
 
         let Gains {
@@ -165,7 +165,7 @@ impl Plan {
         }
         image.put(reg::FGA, 0, fga.into());
         // PixDataMSB shifts by up to 3, and PixDataMSB7 by 4. Either needs Saturation.
-        let shift = match controls.index(control::DIGITAL_GAIN, &control::DIGITAL_GAINS) {
+        let shift = match controls.read(control::DIGITAL_GAIN) {
             0 => 0,
             4 => 1 << 3 | 1 << 2,
             shift => 1 << 3 | shift << 4,
@@ -178,19 +178,18 @@ impl Plan {
 }
 
 fn mode(chip: &Kac, controls: &Values) -> Result<Mode, Refusal> {
-    match controls.text(control::MODE) {
-        "video" => Ok(Mode::Video),
+    match controls.read(control::MODE) {
+        Mode::Video => Ok(Mode::Video),
         _ if !chip.has_trigger => Err(Refusal::needs_pin(control::MODE, "trigger")),
-        "snapshot" => Ok(Mode::Snapshot),
-        _ => Ok(Mode::ExternalShutter),
+        mode => Ok(mode),
     }
 }
 
 /// The rules that tie one control to another, or to the board.
 fn check_controls(chip: &Kac, controls: &Values, row_clocks: u32) -> Result<(), Refusal> {
     let (threshold, step) = (
-        controls.int(control::DAC_THRESHOLD),
-        controls.int(control::DAC_STEP),
+        controls.read(control::DAC_THRESHOLD),
+        controls.read(control::DAC_STEP),
     );
     if threshold <= step {
         let remedy = format!(
@@ -201,13 +200,13 @@ fn check_controls(chip: &Kac, controls: &Values, row_clocks: u32) -> Result<(), 
         return Err(Refusal::invalid(control::DAC_THRESHOLD, threshold, remedy));
     }
     if let Some(knee) = control::KNEE_CLOCKS
-        .iter()
-        .find(|knee| controls.int(knee) >= row_clocks.into())
+        .into_iter()
+        .find(|&knee| controls.read(knee) >= row_clocks.into())
     {
         let remedy = format!("it must be under one row, so use 0 to {}", row_clocks - 1);
-        return Err(Refusal::invalid(knee, controls.int(knee), remedy));
+        return Err(Refusal::invalid(knee, controls.read(knee), remedy));
     }
-    if chip.low_pins && controls.text(control::DIGITAL_GAIN) != "1" {
+    if chip.low_pins && controls.read(control::DIGITAL_GAIN) != 0 {
         return Err(Refusal::not_supported(
             control::DIGITAL_GAIN,
             "it needs data_pins = \"high\"",

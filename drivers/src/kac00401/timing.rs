@@ -41,8 +41,8 @@ pub struct Scan {
 impl Scan {
     pub fn new(wish: &Settings) -> Result<Self, Refusal> {
         crate::check_window(wish.window, (8, 8), ARRAY)?;
-        let skips_columns = wish.controls.text(controls::COLUMNS) != "all";
-        let skips_rows = wish.controls.text(controls::ROWS) != "all";
+        let skips_columns = wish.controls.read(controls::COLUMNS) != controls::Columns::All;
+        let skips_rows = wish.controls.read(controls::SKIPS_ROWS);
         // 4:2 sub-sampling works on groups of four.
         let whole_groups = |size: u32, skips| if skips { size / 4 * 4 } else { size };
         let halved = |size: u32, skips| size >> u32::from(skips);
@@ -140,7 +140,8 @@ impl Timing {
         let mut frame_clocks = product(row, busy_rows + fdelay);
         if mode != Mode::Video {
             // Figures 51 and 52: the resets, the integration, then the read-out.
-            frame_clocks = frame_clocks * (wish.controls.float(controls::SNAPSHOT_RESETS) + 1.0)
+            frame_clocks = frame_clocks
+                * (wish.controls.read(controls::SNAPSHOT_RESETS) as f64 + 1.0)
                 + exposure_clocks;
         }
         Ok(Self {
@@ -174,7 +175,7 @@ impl RowLengths {
         } else {
             0
         };
-        let shortest = (bare + wish.controls.int(controls::ROW_DELAY) as u32).max(for_slave);
+        let shortest = (bare + wish.controls.read(controls::ROW_DELAY) as u32).max(for_slave);
         Self {
             bare,
             shortest,

@@ -7,7 +7,7 @@ use super::{Codes, Exposure, FLIPS, Facts, GainLaw, HBLANK, Knob, Tuning};
 use crate::laws::{self, Gains, Lines, Plan, Readout};
 use crate::wiring::{Bus, Wiring};
 use crate::{
-    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Rect, Refusal,
+    Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Key, Layout, Rect, Refusal,
     Settings, Shutter,
 };
 
@@ -157,7 +157,8 @@ impl KernelChip {
         wish: &Settings,
     ) -> Result<(Achieved, BTreeMap<Knob, i64>), Refusal> {
         let facts = &self.facts;
-        let hblank = (self.free_hblank()).map(|codes| codes.nearest(wish.controls.float(HBLANK)));
+        let hblank =
+            (self.free_hblank()).map(|codes| codes.nearest(wish.controls.read(HBLANK) as f64));
         let line_us = self.line_us(hblank);
         let (lines, vblank) = self.lines(line_us);
         let shortest_us = lines.frame_us(lines.frame.min());
@@ -211,8 +212,13 @@ impl KernelChip {
 
 impl Chip for KernelChip {
     fn controls(&self) -> Vec<ControlSpec> {
-        let mut controls = laws::flip_controls(FLIPS, self.facts.flips);
-        controls.extend(self.free_hblank().map(super::hblank_control));
+        let mut controls = Vec::from_iter(self.flips().into_iter().flatten().map(Key::spec));
+        controls.extend(self.free_hblank().map(|codes| {
+            HBLANK
+                .within(codes.min()..=codes.max())
+                .starting_at(codes.min())
+                .spec()
+        }));
         controls
     }
 
@@ -237,8 +243,8 @@ impl Chip for KernelChip {
         laws::delays(exposure_delay.unwrap_or(usual), gain_delay.unwrap_or(usual))
     }
 
-    fn flips(&self) -> [Option<&'static str>; 2] {
-        [0, 1].map(|axis| self.facts.flips[axis].map(|_| FLIPS[axis]))
+    fn flips(&self) -> [Option<Key<bool>>; 2] {
+        [0, 1].map(|axis| self.facts.flips[axis].map(|on| FLIPS[axis].starting_at(on)))
     }
 
     fn knows_its_gain(&self) -> bool {

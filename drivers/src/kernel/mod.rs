@@ -12,13 +12,19 @@ pub use chip::KernelChip;
 pub use unseen::Unseen;
 
 pub use crate::laws::{Codes, GainLaw};
-use crate::{ControlSpec, Delay, Shutter, Tile};
+use crate::{Delay, Key, Shutter, Tile};
 
 /// The `model` of such a camera.
 pub const MODEL: &str = "v4l2";
 
-const FLIPS: [&str; 2] = ["v4l2.mirror", "v4l2.flip"];
-const HBLANK: &str = "v4l2.hblank";
+const FLIPS: [Key<bool>; 2] = crate::laws::flip_keys(["v4l2.mirror", "v4l2.flip"]);
+const HBLANK: Key<i64> = Key::int(
+    "v4l2.hblank",
+    0..=i32::MAX as i64,
+    0,
+    "The blanking after each line. More allows longer exposures, and slows the frames.",
+)
+.unit("pixels");
 
 /// What a device says of itself, in one mode.
 #[derive(Debug, Clone, PartialEq)]
@@ -87,9 +93,4 @@ pub trait Knobs: Send {
     fn set(&mut self, values: &[(Knob, i64)]) -> Result<Vec<i64>, String>;
 
     fn get(&mut self, knob: Knob) -> Result<i64, String>;
-}
-
-fn hblank_control(codes: Codes) -> ControlSpec {
-    let help = "The blanking after each line. More allows longer exposures, and slows the frames.";
-    ControlSpec::int(HBLANK, codes.min()..=codes.max(), codes.min(), help).unit("pixels")
 }

@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Codes, FLIPS};
+use super::{FLIPS, HBLANK};
 use crate::wiring::Wiring;
 use crate::{
     Achieved, Black, Chip, ControlSpec, Delay, Delays, Driver, Error, Layout, Rect, Refusal,
-    Settings, Shutter, Tile, laws,
+    Settings, Shutter, Tile,
 };
 
 const EXPOSURES_US: RangeInclusive<f64> = 1.0..=1e9;
@@ -19,9 +19,7 @@ pub struct Unseen;
 
 impl Chip for Unseen {
     fn controls(&self) -> Vec<ControlSpec> {
-        let mut controls = laws::flip_controls(FLIPS, [Some(false); 2]);
-        controls.push(super::hblank_control(Codes::new(0, i32::MAX.into(), 1)));
-        controls
+        vec![FLIPS[0].spec(), FLIPS[1].spec(), HBLANK.spec()]
     }
 
     fn default_window(&self) -> Rect {

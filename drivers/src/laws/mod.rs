@@ -8,7 +8,7 @@ mod readout;
 pub use codes::Codes;
 pub use gain::GainLaw;
 pub(crate) use gain::Gains;
-pub(crate) use readout::{Lines, Plan, Readout, flip_controls, picture_area};
+pub(crate) use readout::{Lines, Plan, Readout, flip_keys, picture_area};
 
 use serde::de::{Deserialize, Deserializer, Error};
 

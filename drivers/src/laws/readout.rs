@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Codes, Gains};
 use crate::quantise::MasterClock;
-use crate::{Achieved, Black, ControlSpec, Layout, Rect, Refusal, Settings, Shutter, Tile};
+use crate::{Achieved, Black, Key, Layout, Rect, Refusal, Settings, Shutter, Tile};
 
 const SMALLEST_WINDOW: (u32, u32) = (16, 16);
 
@@ -137,9 +137,10 @@ pub fn picture_area(layout: &Layout) -> Rect {
     Rect::new(0, 0, layout.picture.width, layout.picture.height).aligned((2, 2), (1, 1))
 }
 
-/// The controls `names`, for columns and rows, as far as they have a default.
-pub fn flip_controls(names: [&str; 2], defaults: [Option<bool>; 2]) -> Vec<ControlSpec> {
-    let helps = ["Swaps left and right.", "Swaps top and bottom."];
-    let control = |axis: usize| Some(ControlSpec::bool(names[axis], defaults[axis]?, helps[axis]));
-    (0..2).filter_map(control).collect()
+/// The controls that reverse the columns, and the rows.
+pub const fn flip_keys([mirror, flip]: [&'static str; 2]) -> [Key<bool>; 2] {
+    [
+        Key::flag(mirror, false, "Swaps left and right."),
+        Key::flag(flip, false, "Swaps top and bottom."),
+    ]
 }

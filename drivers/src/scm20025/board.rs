@@ -5,38 +5,49 @@ use std::ops::Range;
 use super::registers as reg;
 use crate::image::{Field, Image};
 use crate::quantise::MasterClock;
-use crate::{Board, ControlSpec, Refusal, Tile, strips};
+use crate::{Board, Choice, Code, ControlSpec, Key, Refusal, Text, Tile, strips};
 
 /// The picture area is the window after a reset: its size, and its first column and row.
 pub const PICTURE: (u32, u32) = (352, 288);
 pub const ORIGIN: (u32, u32) = (26, 8);
 const COLUMNS: u32 = 384;
 
+const DARK_COLUMNS: Key<Text> =
+    Key::text("dark_columns", "0-15", "The addresses of the dark columns.");
+const GLOBAL_DOVA_REGISTER: Key<Code> = Key::code(
+    "global_dova_register",
+    &["0x22", "0x23"],
+    "0x22",
+    "Where the global offset is. The column offsets follow it.",
+);
+/// Table 23 has the Bayer bit at 5 in its heading and at 4 in its rows.
+const SUBSAMPLE_BITS: Key<Choice<Option<u32>>> = Key::choice(
+    "subsample_bits",
+    &[
+        ("auto", None),
+        ("none", Some(0)),
+        ("4", Some(0x10)),
+        ("5", Some(0x20)),
+        ("both", Some(0x30)),
+    ],
+    "auto",
+    "Bits of register 43h to set when sub-sampling; auto is both for colour, else none.",
+);
+const GAIN_ROUTING: Key<Text> = Key::text(
+    "gain_routing",
+    "auto",
+    "Each pixel's gain register, by rows, such as 01/23: 0 is red, 1 and 2 green, 3 blue.",
+);
+
 pub fn keys(colour: bool) -> Vec<ControlSpec> {
     let mut keys = vec![
-        ControlSpec::text("dark_columns", "0-15", "The addresses of the dark columns."),
-        ControlSpec::choice(
-            "global_dova_register",
-            &["0x22", "0x23"],
-            "0x22",
-            "Where the global offset is. The column offsets follow it.",
-        ),
-        ControlSpec::choice(
-            "subsample_bits",
-            &["auto", "none", "4", "5", "both"],
-            "auto",
-            "Bits of register 43h to set when sub-sampling; auto is both for colour, else none.",
-        ),
-        ControlSpec::text(
-            "gain_routing",
-            "auto",
-            "Each pixel's gain register, by rows, such as 01/23: 0 is red, 1 and 2 green, 3 blue.",
-        ),
+        DARK_COLUMNS.spec(),
+        GLOBAL_DOVA_REGISTER.spec(),
+        SUBSAMPLE_BITS.spec(),
+        GAIN_ROUTING.spec(),
     ];
     keys.extend(port_fields().into_iter().map(|field| field.spec));
-    keys.extend(colour.then(|| {
-        crate::geometry::tile_key(Tile::Rggb, "The colours at row 0, column 0 of the array.")
-    }));
+    keys.extend(colour.then(|| crate::geometry::TILE.spec()));
     keys
 }
 
@@ -101,7 +112,7 @@ fn routing(pattern: &str) -> Result<[u8; 5], Refusal> {
     else {
         let remedy =
             "use auto, or 1, 2 or 4 equal rows of 1, 2 or 4 digits from 0 to 3, such as \"01/23\"";
-        return Err(Refusal::invalid("gain_routing", pattern, remedy));
+        return Err(Refusal::invalid(GAIN_ROUTING, pattern, remedy));
     };
     let mut registers = [(nc << 2 | nr) as u8, 0, 0, 0, 0];
     for (register, row) in registers[1..].iter_mut().zip(rows) {
@@ -130,7 +141,7 @@ impl Scm20025 {
     pub fn new(board: &Board) -> Result<Self, Refusal> {
         let keys = &board.keys;
         let tile = crate::geometry::board_tile(keys);
-        let (routing, gain_order) = match keys.text("gain_routing") {
+        let (routing, gain_order) = match keys.read(GAIN_ROUTING) {
             // The datasheet asks for the routing to be left alone, so the gains change places.
             "auto" => (reg::BAYER_ROUTING, tile),
             pattern => (routing(pattern)?, Tile::Rggb),
@@ -146,15 +157,13 @@ impl Scm20025 {
             clock: MasterClock::new(board.clock_hz),
             tile,
             gain_order,
-            dark_columns: strips::parse(keys, "dark_columns", picture, COLUMNS)?,
-            global_dova: reg::GLOBAL_DOVA + u8::from(keys.text("global_dova_register") == "0x23"),
-            // Table 23 has the Bayer bit at 5 in its heading and at 4 in its rows.
-            subsample_bits: match (keys.text("subsample_bits"), tile) {
-                ("none", _) | ("auto", Tile::Mono) => 0,
-                ("4", _) => 0x10,
-                ("5", _) => 0x20,
-                _ => 0x30,
-            },
+            dark_columns: strips::parse(keys, DARK_COLUMNS, picture, COLUMNS)?,
+            global_dova: reg::GLOBAL_DOVA + keys.read(GLOBAL_DOVA_REGISTER),
+            subsample_bits: keys.read(SUBSAMPLE_BITS).unwrap_or(if tile == Tile::Mono {
+                0
+            } else {
+                0x30
+            }),
             has_trigger: board.has_pin("trigger"),
             fixed,
         })

@@ -148,7 +148,7 @@ impl Driver for ScmDriver {
         if !self.chip.has_trigger {
             return Err(Refusal::needs_pin("Trigger", "trigger").into());
         }
-        let waits = |running: &&Running| running.controls.flag(control::SINGLE_FRAME);
+        let waits = |running: &&Running| running.controls.read(control::SINGLE_FRAME);
         let Some(running) = self.running.as_ref().filter(waits) else {
             let reason = format!("turn {} on first", control::SINGLE_FRAME);
             return Err(Refusal::not_supported("Trigger", reason).into());

@@ -66,7 +66,7 @@ impl Chip for Scm20025 {
     /// Table 2: shadowed registers change between frames, when frame 0 may be integrating already.
     fn delays(&self, old: &Settings, new: &Settings) -> Delays {
         let (before, after) = (&old.controls, &new.controls);
-        if controls::changes_mode(before, after) || after.flag(controls::SINGLE_FRAME) {
+        if controls::changes_mode(before, after) || after.read(controls::SINGLE_FRAME) {
             let unsure = Plan::new(self, new).map_or(0, |plan| plan.unsure_frames(self));
             return Delays {
                 restarts: true,
@@ -74,11 +74,11 @@ impl Chip for Scm20025 {
             };
         }
         let differs = |name: &&str| before.get(name) != after.get(name);
-        match after.text(controls::SHUTTER) {
+        match after.read(controls::SHUTTER) {
             _ if controls::UNSHADOWED.iter().any(differs) => Delays::all(Delay::between(-1, 1)),
             // Between frames is before the exposure, and that of frame 0 may have begun.
-            "global" => Delays::all(Delay::between(0, 1)),
-            _ => Delays {
+            crate::Shutter::Global => Delays::all(Delay::between(0, 1)),
+            crate::Shutter::Rolling => Delays {
                 gain: Delay::exactly(0),
                 ..Delays::all(Delay::between(0, 1))
             },

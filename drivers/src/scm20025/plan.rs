@@ -7,7 +7,7 @@ use super::registers as reg;
 use super::timing::{ROW_OVERHEAD, Timing};
 use crate::image::Image;
 use crate::strips::{self, Axis, Sampling};
-use crate::{Achieved, Black, BlackOffset, Rect, Refusal, Settings, Shutter};
+use crate::{Achieved, Black, BlackOffset, Code, Key, Rect, Refusal, Settings, Shutter};
 
 /// 5.4.2. The picture area has three rows more.
 const MAX_WRP: u32 = 292;
@@ -29,14 +29,11 @@ pub struct Plan {
 impl Plan {
     pub fn new(chip: &Scm20025, wish: &Settings) -> Result<Self, Refusal> {
         let controls = &wish.controls;
-        let single_frame = controls.flag(control::SINGLE_FRAME);
+        let single_frame = controls.read(control::SINGLE_FRAME);
         if single_frame && !chip.has_trigger {
             return Err(Refusal::needs_pin(control::SINGLE_FRAME, "trigger"));
         }
-        let shutter = match controls.text(control::SHUTTER) {
-            "global" => Shutter::Global,
-            _ => Shutter::Rolling,
-        };
+        let shutter = controls.read(control::SHUTTER);
         let mut image = chip.fixed.clone();
         let (window, columns, rows) = put_window(chip, wish, &mut image)?;
         let layout = strips::layout(&columns, &rows, 8, chip.tile);
@@ -46,12 +43,12 @@ impl Plan {
         image.put_wide(reg::INTEGRATION, timing.integration);
         image.put_wide(reg::VRD, timing.rows - 1);
         image.put_wide(reg::VCW, timing.row - ROW_OVERHEAD);
-        let outputs = controls.index(control::OUTPUTS, &control::OUTPUT_CHOICES);
+        let outputs = controls.read(control::OUTPUTS);
         image.put(reg::OUTPUT_ENABLE, 6, outputs.into());
-        let held = controls.index(control::HOLD_RESET, &control::RESETS);
+        let held = controls.read(control::HOLD_RESET);
         image.put(reg::RESET, held, (held > 0).into());
 
-        let reference = reference_code(controls.float(control::ADC_SPAN));
+        let reference = reference_code(controls.read(control::ADC_SPAN));
         let ratios = if chip.is_colour() {
             wish.colour_gains
         } else {
@@ -81,7 +78,7 @@ impl Plan {
             gain_range: gains.range,
             frame_rate_range: timing.frame_rates,
             shutter,
-            triggered: single_frame || controls.text(control::OUTPUTS) != "all" || held > 0,
+            triggered: single_frame || outputs != control::ALL_OUTPUTS || held > 0,
             linear: true,
             black,
             white_level: 255,
@@ -121,7 +118,7 @@ fn put_window(
     wish: &Settings,
     image: &mut Image,
 ) -> Result<(Rect, Axis, Axis), Refusal> {
-    let code = |name| wish.controls.index(name, &control::STEPS);
+    let code = |key: Key<Code>| wish.controls.read(key);
     let (cf, rf) = (code(control::COLUMN_STEP), code(control::ROW_STEP));
     // The picture keeps an even size, and a skipping colour chip whole tiles.
     let size_steps = (2 << cf, 2 << rf);
@@ -133,7 +130,7 @@ fn put_window(
         keep: keep(code),
         period: keep(code) << code,
     };
-    let dark = match wish.controls.flag(control::DARK_COLUMNS) {
+    let dark = match wish.controls.read(control::DARK_COLUMNS) {
         true => chip.dark_columns.as_slice(),
         false => &[],
     };
@@ -164,19 +161,23 @@ fn sign_and_magnitude(number: i64, bits: u8) -> u32 {
 /// The three offset stages (5.3). The clamp puts black at 0 ahead of them.
 fn put_offsets(chip: &Scm20025, wish: &Settings, gains: [f64; 4], image: &mut Image) -> Black {
     let controls = &wish.controls;
-    let steered = controls.flag(control::AUTO_OFFSET);
+    let steered = controls.read(control::AUTO_OFFSET);
     let global = match steered {
         true => wish.black_offset.clamp(-MAX_OFFSET, MAX_OFFSET).round() as i64,
-        false => controls.int(control::GLOBAL_OFFSET),
+        false => controls.read(control::GLOBAL_OFFSET),
     };
-    let per_column = controls.flag(control::PER_COLUMN);
-    let column_dc = controls.int(control::COLUMN_DC);
+    let per_column = controls.read(control::PER_COLUMN);
+    let column_dc = controls.read(control::COLUMN_DC);
     image.put(chip.global_dova, 0, sign_and_magnitude(global, 5));
     image.put(reg::COLUMN_DC, 0, sign_and_magnitude(column_dc, 5));
     image.put(reg::COLUMN_CONTROL, 0, per_column.into());
     for (register, (address, offset)) in (chip.global_dova + 1..).zip(control::COLUMNS) {
-        image.put(register, 0, controls.int(address) as u32);
-        image.put(register + 4, 0, sign_and_magnitude(controls.int(offset), 3));
+        image.put(register, 0, controls.read(address) as u32);
+        image.put(
+            register + 4,
+            0,
+            sign_and_magnitude(controls.read(offset), 3),
+        );
     }
     let ahead_of_gains = if per_column {
         0.0

@@ -63,7 +63,7 @@ impl Timing {
             Shutter::Rolling => (11, 0),
             Shutter::Global => (14, SINT_CLOCKS),
         };
-        let least_row = wish.controls.int(control::ROW_CLOCKS) as u32;
+        let least_row = wish.controls.read(control::ROW_CLOCKS) as u32;
         let least = Least {
             row: least_row.max(width - 1 + margin + ROW_OVERHEAD),
             rows: height + 1,
@@ -75,7 +75,7 @@ impl Timing {
             Shutter::Rolling => Self::rolling(least, exposure, fixed_frame, rates),
             Shutter::Global => Self::global(least, exposure, fixed_frame, rates),
         };
-        if shutter == Shutter::Rolling && wish.controls.flag(control::SINGLE_FRAME) {
+        if shutter == Shutter::Rolling && wish.controls.read(control::SINGLE_FRAME) {
             timing.frame += timing.exposure;
         }
         Ok(timing)

@@ -40,13 +40,13 @@ impl Vsp {
                 "name the CCD's timing program, such as ccd = \"synthetic.toml\"",
             )
         })?;
-        let role = if keys.flag(key::SLAVE) {
+        let role = if keys.read(key::SLAVE) {
             Role::Slave
         } else {
             Role::Master
         };
         let program = Program::compile(document, role)?;
-        let update = keys.index(key::AFE_UPDATE, &key::AFE_UPDATES);
+        let update = keys.read(key::AFE_UPDATE);
         let afe_update = match update {
             0 => AfeUpdate::Immediate,
             1 | 2 if board.has_pin("rload") => AfeUpdate::Rload,
@@ -55,7 +55,7 @@ impl Vsp {
             _ => AfeUpdate::VdFalling,
         };
 
-        if !keys.flag(key::RESTART_BY_VD) && !keys.flag(key::RESTART_BY_F_LOAD) {
+        if !keys.read(key::RESTART_BY_VD) && !keys.read(key::RESTART_BY_F_LOAD) {
             let remedy = format!(
                 "nothing would start the next frame, so turn it or `{}` on",
                 key::RESTART_BY_F_LOAD
@@ -76,7 +76,7 @@ impl Vsp {
         if role == Role::Slave {
             fixed.put(
                 reg::PIXEL_PRESET,
-                keys.int(key::PIXEL_PRESET).cast_unsigned(),
+                keys.read(key::PIXEL_PRESET).cast_unsigned(),
             );
         }
         fixed.put(reg::FRAME_COUNTER, true);
@@ -98,9 +98,9 @@ impl Vsp {
             bits,
             clock_hz: board.clock_hz.into(),
             has_trigger: board.has_pin("trigger"),
-            trigger_active_low: keys.flag(key::TRIGGER_ACTIVE_LOW),
+            trigger_active_low: keys.read(key::TRIGGER_ACTIVE_LOW),
             afe_update,
-            field_output: keys.flag(key::FIELD_OUTPUT),
+            field_output: keys.read(key::FIELD_OUTPUT),
             fixed,
         })
     }

@@ -2,45 +2,131 @@
 
 use std::sync::LazyLock;
 
+use super::plan::Run;
 use super::registers::{self as reg, Bits, Image};
 use crate::ccd::Program;
-use crate::{ControlSpec, Kind, Values};
+use crate::{Choice, Code, ControlSpec, Key, Text, Values};
 
-pub const MODE: &str = "vsp01m.mode";
-pub const RUN: &str = "vsp01m.run";
-pub const STROBE: &str = "vsp01m.strobe";
-pub const CDS_GAIN: &str = "vsp01m.cds_gain";
-pub const CLAMP_LEVEL: &str = "vsp01m.clamp_level";
-pub const SKIP_RATIO: &str = "vsp01m.skip_ratio";
-const DACS: [(&str, &str); 2] = [
-    ("vsp01m.dac1", "vsp01m.dac1_volts"),
-    ("vsp01m.dac2", "vsp01m.dac2_volts"),
+pub const MODE: Key<Text> = Key::text("vsp01m.mode", "", "Which of the CCD program's modes runs.");
+pub const RUN: Key<Choice<Run>> = Key::choice(
+    "vsp01m.run",
+    &[
+        ("video", Run::Video),
+        ("long", Run::Long),
+        ("snapshot", Run::Snapshot),
+    ],
+    "video",
+    "video uses the electronic shutter; long times each exposure through TRIG; snapshot does so once for each trigger.",
+);
+pub const STROBE: Key<Text> = Key::text(
+    "vsp01m.strobe",
+    "program",
+    "program, off, or up to 8 points as FRAME:LINE:PIXEL:LEVEL, such as 1:20:200:high,1:30:200:low.",
+);
+pub const CDS_GAIN: Key<Choice<Option<f64>>> = Key::choice(
+    "vsp01m.cds_gain",
+    &[
+        ("auto", None),
+        ("-3", Some(-3.0)),
+        ("0", Some(0.0)),
+        ("6", Some(6.0)),
+        ("12", Some(12.0)),
+        ("18", Some(18.0)),
+    ],
+    "auto",
+    "The analog part of the gain; auto takes as much as fits.",
+)
+.unit("dB");
+pub const CLAMP_LEVEL: Key<i64> = Key::int(
+    "vsp01m.clamp_level",
+    0..=31,
+    8,
+    "Black is held at 16 + 2n codes of 10 bits, or 64 + 8n of 12.",
+);
+pub const SKIP_RATIO: Key<Code> = Key::code(
+    "vsp01m.skip_ratio",
+    &["1", "2", "3", "4", "5", "6", "7", "8"],
+    "1",
+    "RG, SHP and SHD pulse once in this many pixels, which sums them.",
+);
+const DACS: [(Key<bool>, Key<f64>); 2] = [
+    dac("vsp01m.dac1", "vsp01m.dac1_volts"),
+    dac("vsp01m.dac2", "vsp01m.dac2_volts"),
 ];
-const MONITOR: &str = "vsp01m.monitor_pins";
+const MONITOR: Key<Code> = Key::code(
+    "vsp01m.monitor_pins",
+    &MONITORS,
+    "off",
+    "The signals on the TPP and TPD pins.",
+);
 /// After `off`, codes 8 to 11 of Table 28.
 const MONITORS: [&str; 5] = ["off", "shp_shd", "clpob_clpdm", "pblk_hdiv", "hblk"];
-const FIELD: &str = "vsp01m.field";
+const FIELD: Key<Choice<Option<bool>>> = Key::choice(
+    "vsp01m.field",
+    &[("sync", None), ("odd", Some(false)), ("even", Some(true))],
+    "sync",
+    "The field index: from the phase of VD and HD, or forced.",
+);
 
-pub const SLAVE: &str = "slave";
-pub const AFE_UPDATE: &str = "afe_update";
+pub const SLAVE: Key<bool> = Key::flag("slave", false, "Takes HD and VD from outside.");
+pub const AFE_UPDATE: Key<Code> = Key::code(
+    "afe_update",
+    &AFE_UPDATES,
+    "vd_falling",
+    "When gain and the other front-end settings take effect.",
+);
 /// After `immediate`, in the order of 000h[2:1].
-pub const AFE_UPDATES: [&str; 5] = [
+const AFE_UPDATES: [&str; 5] = [
     "immediate",
     "rload_rising",
     "rload_falling",
     "vd_rising",
     "vd_falling",
 ];
-pub const TRIGGER_ACTIVE_LOW: &str = "trigger_active_low";
-pub const PIXEL_PRESET: &str = "pixel_preset";
-pub const FIELD_OUTPUT: &str = "field_output";
-pub const RESTART_BY_VD: &str = "restart_by_vd";
-pub const RESTART_BY_F_LOAD: &str = "restart_by_f_load";
+pub const TRIGGER_ACTIVE_LOW: Key<bool> = Key::flag(
+    "trigger_active_low",
+    false,
+    "A low TRIG stops the timing generator, not a high one.",
+);
+pub const PIXEL_PRESET: Key<i64> = Key::int(
+    "pixel_preset",
+    0..=9,
+    6,
+    "What a slave's pixel counter starts from.",
+);
+pub const FIELD_OUTPUT: Key<bool> = Key::flag(
+    "field_output",
+    true,
+    "Drives the FIELD pin. The datasheet mixes its bit up with that of SUBN, so off may stop the shutter.",
+);
+pub const RESTART_BY_VD: Key<bool> = Key::flag("restart_by_vd", true, "VD restarts the frame.");
+pub const RESTART_BY_F_LOAD: Key<bool> = Key::flag(
+    "restart_by_f_load",
+    false,
+    "The frame's own F_LOAD restarts it.",
+);
 
 /// "DAC1 input": 0.1 V and this much for each code.
 const DAC_STEP_VOLTS: f64 = 0.01094;
 const DAC_LEAST_VOLTS: f64 = 0.1;
 const NANOSECONDS: [&str; 4] = ["0", "2", "4", "6"];
+
+const fn dac(switch: &'static str, volts: &'static str) -> (Key<bool>, Key<f64>) {
+    (
+        Key::flag(
+            switch,
+            false,
+            "Turns this general-purpose DAC on while the camera runs.",
+        ),
+        Key::float(
+            volts,
+            DAC_LEAST_VOLTS..=2.89,
+            DAC_LEAST_VOLTS,
+            "The DAC's output, in steps of 11 mV.",
+        )
+        .unit("V"),
+    )
+}
 
 /// A control or key whose value goes straight into a register field.
 pub struct Field {
@@ -56,18 +142,9 @@ impl Field {
         }
     }
 
-    /// A choice is written as its place in the list, and a negative number as two's complement.
+    /// A negative number is written as two's complement.
     pub fn put(&self, values: &Values, image: &mut Image) {
-        let name = &self.spec.name;
-        let code = match &self.spec.kind {
-            Kind::Bool => values.flag(name).into(),
-            Kind::Choice(choices) => choices
-                .iter()
-                .position(|choice| choice == values.text(name))
-                .unwrap_or_default() as u64,
-            _ => values.int(name).cast_unsigned(),
-        };
-        image.put(self.bits, code);
+        image.put(self.bits, self.spec.code(values).cast_unsigned());
     }
 }
 
@@ -77,15 +154,7 @@ fn field(bits: Bits, spec: ControlSpec) -> Field {
 
 static CONTROL_FIELDS: LazyLock<Vec<Field>> = LazyLock::new(|| {
     let mut fields = vec![
-        field(
-            reg::OB_CLAMP,
-            ControlSpec::int(
-                CLAMP_LEVEL,
-                0..=31,
-                8,
-                "Black is held at 16 + 2n codes of 10 bits, or 64 + 8n of 12.",
-            ),
-        ),
+        field(reg::OB_CLAMP, CLAMP_LEVEL.spec()),
         field(
             reg::IDAC_POWER,
             ControlSpec::int(
@@ -138,15 +207,7 @@ static CONTROL_FIELDS: LazyLock<Vec<Field>> = LazyLock::new(|| {
                 "Divides the horizontal clock while HDIV is low.",
             ),
         ),
-        field(
-            reg::SKIP_RATIO,
-            ControlSpec::choice(
-                SKIP_RATIO,
-                &["1", "2", "3", "4", "5", "6", "7", "8"],
-                "1",
-                "RG, SHP and SHD pulse once in this many pixels, which sums them.",
-            ),
-        ),
+        field(reg::SKIP_RATIO, SKIP_RATIO.spec()),
         field(
             reg::SKIP_START,
             ControlSpec::int(
@@ -193,58 +254,15 @@ pub fn specs(program: &Program) -> Vec<ControlSpec> {
         .map(|mode| mode.name.as_str())
         .collect();
     let mut specs = vec![
-        ControlSpec::choice(
-            MODE,
-            &modes,
-            modes[0],
-            "Which of the CCD program's modes runs.",
-        ),
-        ControlSpec::choice(
-            RUN,
-            &["video", "long", "snapshot"],
-            "video",
-            "video uses the electronic shutter; long times each exposure through TRIG; snapshot does so once for each trigger.",
-        ),
-        ControlSpec::text(
-            STROBE,
-            "program",
-            "program, off, or up to 8 points as FRAME:LINE:PIXEL:LEVEL, such as 1:20:200:high,1:30:200:low.",
-        ),
-        ControlSpec::choice(
-            CDS_GAIN,
-            &["auto", "-3", "0", "6", "12", "18"],
-            "auto",
-            "The analog part of the gain; auto takes as much as fits.",
-        )
-        .unit("dB"),
-        ControlSpec::choice(
-            MONITOR,
-            &MONITORS,
-            "off",
-            "The signals on the TPP and TPD pins.",
-        ),
-        ControlSpec::choice(
-            FIELD,
-            &["sync", "odd", "even"],
-            "sync",
-            "The field index: from the phase of VD and HD, or forced.",
-        ),
+        MODE.spec().among(&modes),
+        RUN.spec(),
+        STROBE.spec(),
+        CDS_GAIN.spec(),
+        MONITOR.spec(),
+        FIELD.spec(),
     ];
     for (switch, volts) in DACS {
-        specs.push(ControlSpec::bool(
-            switch,
-            false,
-            "Turns this general-purpose DAC on while the camera runs.",
-        ));
-        specs.push(
-            ControlSpec::float(
-                volts,
-                DAC_LEAST_VOLTS..=2.89,
-                DAC_LEAST_VOLTS,
-                "The DAC's output, in steps of 11 mV.",
-            )
-            .unit("V"),
-        );
+        specs.extend([switch.spec(), volts.spec()]);
     }
     specs.extend(CONTROL_FIELDS.iter().map(|field| field.spec.clone()));
     specs
@@ -256,21 +274,19 @@ pub fn put(controls: &Values, image: &mut Image) {
         .iter()
         .for_each(|field| field.put(controls, image));
     for (index, (switch, volts)) in DACS.into_iter().enumerate() {
-        let code = (controls.float(volts) - DAC_LEAST_VOLTS) / DAC_STEP_VOLTS;
-        image.put(reg::DAC_STANDBY[index], !controls.flag(switch));
+        let code = (controls.read(volts) - DAC_LEAST_VOLTS) / DAC_STEP_VOLTS;
+        image.put(reg::DAC_STANDBY[index], !controls.read(switch));
         image.put(reg::DAC_INPUT.nth(index), code.round() as u8);
     }
-    let monitor = controls.index(MONITOR, &MONITORS);
+    let monitor = controls.read(MONITOR);
     image.put(reg::MONITOR_ENABLE, monitor > 0);
     image.put(
         reg::MONITOR_SELECT,
         if monitor > 0 { monitor + 7 } else { 0 },
     );
-    image.put(
-        reg::FIELD_SET,
-        matches!(controls.text(FIELD), "odd" | "even"),
-    );
-    image.put(reg::FIELD_EVEN, controls.text(FIELD) == "even");
+    let forced_even = controls.read(FIELD);
+    image.put(reg::FIELD_SET, forced_even.is_some());
+    image.put(reg::FIELD_EVEN, forced_even == Some(true));
 }
 
 pub fn key_fields() -> Vec<Field> {
@@ -324,18 +340,8 @@ pub fn key_fields() -> Vec<Field> {
             ["falling", "rising"],
             "The edge of HD and VD that a slave follows.",
         ),
-        Field::flag(
-            reg::RESTART_BY_VD,
-            RESTART_BY_VD,
-            true,
-            "VD restarts the frame.",
-        ),
-        Field::flag(
-            reg::RESTART_BY_F_LOAD,
-            RESTART_BY_F_LOAD,
-            false,
-            "The frame's own F_LOAD restarts it.",
-        ),
+        field(reg::RESTART_BY_VD, RESTART_BY_VD.spec()),
+        field(reg::RESTART_BY_F_LOAD, RESTART_BY_F_LOAD.spec()),
         Field::flag(
             reg::FIELD_POL,
             "field_high_when_odd",
@@ -358,12 +364,7 @@ pub fn key_fields() -> Vec<Field> {
             "odd_hd_after_vd",
             "A field is odd if HD follows VD this closely.",
         ),
-        Field::flag(
-            reg::TRIG_POL,
-            TRIGGER_ACTIVE_LOW,
-            false,
-            "A low TRIG stops the timing generator, not a high one.",
-        ),
+        field(reg::TRIG_POL, TRIGGER_ACTIVE_LOW.spec()),
         Field::flag(
             reg::TRIG_FRAME_RST,
             "trigger_resets_frame_count",
@@ -375,24 +376,10 @@ pub fn key_fields() -> Vec<Field> {
 
 pub fn keys() -> Vec<ControlSpec> {
     let mut keys = vec![
-        ControlSpec::bool(SLAVE, false, "Takes HD and VD from outside."),
-        ControlSpec::int(
-            PIXEL_PRESET,
-            0..=9,
-            6,
-            "What a slave's pixel counter starts from.",
-        ),
-        ControlSpec::choice(
-            AFE_UPDATE,
-            &AFE_UPDATES,
-            "vd_falling",
-            "When gain and the other front-end settings take effect.",
-        ),
-        ControlSpec::bool(
-            FIELD_OUTPUT,
-            true,
-            "Drives the FIELD pin. The datasheet mixes its bit up with that of SUBN, so off may stop the shutter.",
-        ),
+        SLAVE.spec(),
+        PIXEL_PRESET.spec(),
+        AFE_UPDATE.spec(),
+        FIELD_OUTPUT.spec(),
     ];
     keys.extend(key_fields().into_iter().map(|field| field.spec));
     keys

@@ -323,7 +323,7 @@ impl Driver for VspDriver {
         let Some(running) = self
             .running
             .as_mut()
-            .filter(|running| running.settings.controls.text(RUN) == "snapshot")
+            .filter(|running| running.settings.controls.read(RUN) == Run::Snapshot)
         else {
             return Err(
                 Refusal::not_supported("Trigger", format!("set {RUN} to snapshot first")).into(),

@@ -50,15 +50,15 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(chip: &'a Vsp, wish: &Settings) -> Result<Self, Refusal> {
         let (program, values) = (&chip.program, &wish.controls);
-        let name = values.text(controls::MODE);
+        let name = values.read(controls::MODE);
         let mode = program
             .modes
             .iter()
             .find(|mode| mode.name == name)
             .unwrap_or(&program.modes[0]);
-        let run = run(chip, mode, values.text(controls::RUN))?;
+        let run = run(chip, mode, values.read(controls::RUN))?;
         let (window, layout) = geometry(chip, mode, wish.window)?;
-        let gain = Gain::nearest(wish.gain, values.text(controls::CDS_GAIN).parse().ok());
+        let gain = Gain::nearest(wish.gain, values.read(controls::CDS_GAIN));
 
         let line_us = chip.line_us();
         let rate = |lines: u32| 1e6 / (f64::from(lines) * line_us);
@@ -100,7 +100,7 @@ impl<'a> Plan<'a> {
 
         // Table 16.
         let black =
-            f64::from((16 + 2 * values.int(controls::CLAMP_LEVEL) as u32) << (chip.bits - 10));
+            f64::from((16 + 2 * values.read(controls::CLAMP_LEVEL) as u32) << (chip.bits - 10));
         let full_scale = f64::from(1u32 << chip.bits);
         let achieved = Achieved {
             window,
@@ -116,7 +116,7 @@ impl<'a> Plan<'a> {
             frame_rate_range,
             shutter: Shutter::Global,
             triggered: run == Run::Snapshot || chip.is_slave(),
-            linear: values.text(controls::SKIP_RATIO) == "1",
+            linear: values.read(controls::SKIP_RATIO) == 0,
             black: Black {
                 level: [black; 4],
                 held: mode.clamps_black,
@@ -124,7 +124,7 @@ impl<'a> Plan<'a> {
             },
             white_level: (black + full_scale * gain.headroom()).min(full_scale - 1.0) as u16,
         };
-        let strobe = strobe::points(values.text(controls::STROBE), mode, program)?;
+        let strobe = strobe::points(values.read(controls::STROBE), mode, program)?;
         Ok(Self {
             chip,
             mode,
@@ -269,12 +269,10 @@ fn waiting_lines(chip: &Vsp, mode: &Mode, exposure_lines: u32) -> u32 {
     exposure_lines + 1 + chip.program.shutter.burst_lines - mode.exposure_end.0
 }
 
-fn run(chip: &Vsp, mode: &Mode, wish: &str) -> Result<Run, Refusal> {
-    let run = match wish {
-        "long" => Run::Long,
-        "snapshot" => Run::Snapshot,
-        _ => return Ok(Run::Video),
-    };
+fn run(chip: &Vsp, mode: &Mode, run: Run) -> Result<Run, Refusal> {
+    if run == Run::Video {
+        return Ok(run);
+    }
     if !chip.has_trigger {
         return Err(Refusal::needs_pin(controls::RUN, "trigger"));
     }

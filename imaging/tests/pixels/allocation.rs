@@ -4,7 +4,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use bayerd_imaging::{DarkMeter, Demosaic, Developer, Format, Mosaic, Rect, Statistics};
+use bayerd_imaging::{DarkMeter, Demosaic, Developer, Format, Mosaic, Rect, RowProfile};
 
 use crate::frames::{Chart, format};
 
@@ -36,7 +36,7 @@ fn later_frames_allocate_nothing() {
     let Chart { frame, mut params } = Chart::new(format("bggr10p"), 3);
     params.defects = vec![(9, 9), (3, 2)];
     params.column_offsets = vec![0.5; frame.width];
-    let (mut mosaic, mut statistics) = (Mosaic::default(), Statistics::default());
+    let (mut mosaic, mut profile) = (Mosaic::default(), RowProfile::default());
     let (mut meter, mut developer) = (DarkMeter::default(), Developer::default());
     let (view, mut out) = (frame.view(), vec![0; 4 * frame.samples.len()]);
     let mut allocations = || {
@@ -44,9 +44,8 @@ fn later_frames_allocate_nothing() {
         meter
             .measure(&view, &[Rect::new(0, 0, 20, 8)], view.bounds())
             .unwrap();
-        mosaic
-            .unpack(&view, view.bounds(), 1000, &mut statistics)
-            .unwrap();
+        mosaic.unpack(&view, view.bounds()).unwrap();
+        profile.measure(&mosaic.view());
         for demosaic in [Demosaic::Fast, Demosaic::Best] {
             params.demosaic = demosaic;
             for &stream in &Format::ALL[..7] {

@@ -1,6 +1,6 @@
 //! Faults that users of other camera stacks have reported.
 
-use bayerd_imaging::{Demosaic, DevelopParams, Format, Mosaic, RawView, Rect, Statistics, Tile};
+use bayerd_imaging::{Demosaic, DevelopParams, Format, Mosaic, RawView, Rect, Tile};
 
 use crate::frames::{Frame, develop, expose, format, noise};
 
@@ -92,9 +92,7 @@ fn red_stays_red_in_every_crop() {
         for (x, y) in [(0, 0), (1, 0), (0, 1), (3, 5)] {
             let (mut mosaic, area) = (Mosaic::default(), Rect::new(x, y, 7, 6));
             let frame = orange(tile, 12, 12);
-            mosaic
-                .unpack(&frame.view(), area, 255, &mut Statistics::default())
-                .unwrap();
+            mosaic.unpack(&frame.view(), area).unwrap();
             assert_orange(&mosaic.view());
         }
     }

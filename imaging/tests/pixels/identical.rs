@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use bayerd_imaging::{
     Demosaic, DevelopParams, Developer, Format, IDENTITY, InstructionSet, Mosaic, Packing,
-    RawFormat, Rect, Statistics, Tile, WordLayout,
+    RawFormat, Rect, RowProfile, Tile, WordLayout,
 };
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -167,7 +167,7 @@ fn the_demosaics_alone_match_the_reference() {
 }
 
 #[test]
-fn every_crop_unpacks_to_its_samples_and_the_same_statistics() {
+fn every_crop_unpacks_to_its_samples_and_the_same_row_profile() {
     check(
         600,
         (frames(formats()), any::<[u8; 4]>()),
@@ -186,12 +186,11 @@ fn every_crop_unpacks_to_its_samples_and_the_same_statistics() {
                 })
                 .collect();
             for set in InstructionSet::available() {
-                let (mut mosaic, mut statistics) = (Mosaic::using(set), Statistics::default());
-                mosaic
-                    .unpack(&frame.view(), area, 200, &mut statistics)
-                    .unwrap();
+                let (mut mosaic, mut found) = (Mosaic::using(set), RowProfile::using(set));
+                mosaic.unpack(&frame.view(), area).unwrap();
+                found.measure(&mosaic.view());
                 prop_assert!(mosaic.bytes() == expected, "{set}");
-                prop_assert_eq!(&statistics.row_profile, &profile, "{}", set);
+                prop_assert_eq!(&found.means, &profile, "{}", set);
             }
             Ok(())
         },

@@ -1,24 +1,13 @@
-use bayerd_imaging::{DarkMeter, Mosaic, Rect, Statistics};
+use bayerd_imaging::{DarkMeter, Rect, RowProfile, Statistics};
 
 use crate::frames::{Frame, format, noise};
-
-fn measure(frame: &Frame, clip_level: u16) -> Statistics {
-    let (view, mut statistics) = (frame.view(), Statistics::default());
-    // Twice, so that what a frame leaves behind would show.
-    for _ in 0..2 {
-        Mosaic::default()
-            .unpack(&view, view.bounds(), clip_level, &mut statistics)
-            .unwrap();
-    }
-    statistics
-}
 
 #[test]
 fn a_small_frame_is_measured_whole() {
     for (name, clip_level) in [("grbg8", 240), ("rggb10p", 1000), ("mono16", 60_000)] {
         let (raw, mut noise) = (format(name), noise(3));
         let frame = Frame::new(raw, 96, 48, |_, _| noise() & raw.max_code());
-        let statistics = measure(&frame, clip_level);
+        let statistics = Statistics::of(&frame.view(), clip_level);
         let mut bins = vec![0; statistics.histogram.bins.len()];
         for sample in &frame.samples {
             bins[usize::from(sample >> statistics.histogram.shift)] += 1;
@@ -58,14 +47,16 @@ fn every_zone_of_any_shape_of_frame_is_sampled_without_overflow() {
         (751, 515),
     ] {
         let frame = Frame::new(format("mono16"), width, height, |_, _| 65_535);
-        let statistics = measure(&frame, 65_535);
+        let statistics = Statistics::of(&frame.view(), 65_535);
         for zone in &statistics.zones {
             assert_eq!(zone.all.means(), Some([65_535.0; 4]), "{frame:?}");
             assert_eq!(zone.unclipped.quads, 0);
         }
+        let mut profile = RowProfile::default();
+        profile.measure(&frame.view());
         assert!(
-            statistics
-                .row_profile
+            profile
+                .means
                 .iter()
                 .all(|&mean| (mean - 65_535.0).abs() < 0.01)
         );
@@ -78,7 +69,11 @@ fn no_pitch_of_stripes_misleads_the_sampling() {
         let lit = |x: usize| (x / 2).is_multiple_of(pitch);
         let frame = Frame::new(format("mono8"), 752, 480, |x, _| 200 * u16::from(lit(x)));
         let truth = 200.0 * (0..752).filter(|&x| lit(x)).count() as f64 / 752.0;
-        let mean = measure(&frame, 255).total().all.means().unwrap()[0];
+        let mean = Statistics::of(&frame.view(), 255)
+            .total()
+            .all
+            .means()
+            .unwrap()[0];
         assert!((mean - truth).abs() < 2.0, "{mean} for {truth} at {pitch}");
     }
 }

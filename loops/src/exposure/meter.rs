@@ -2,12 +2,15 @@
 
 use bayerd_imaging::Rect;
 
-use super::Aim;
+use super::{Aim, Observation};
 use crate::samples::CLIPPED;
-use crate::{Levels, Samples};
 
 /// The mean that is aimed for at `ev` 0, as a fraction of full scale.
 const MID_GREY: f64 = 0.18;
+/// Red's or blue's mean may be this many times the aim. That leaves the brighter parts of a
+/// strongly coloured subject, and the colour matrix, some room below clipping.
+const MOST_LEAD: f32 = 2.0;
+const GREEN: usize = 1;
 /// A darker mean is mostly error of the black level, so it only bounds the light.
 const NOISE_FLOOR: f32 = 1.0 / 256.0;
 /// A mean up to this far above its target is corrected as if nothing clipped.
@@ -23,16 +26,46 @@ const MOST_PROTECTION: f64 = 4.0;
 pub(super) struct Scene {
     area: Rect,
     columns: usize,
+    /// Of one channel: green, unless another leads it by far.
     levels: Vec<f32>,
+    channel: usize,
+    /// How many times the aim that channel's mean should be.
+    allowance: f32,
     pub total: f64,
 }
 
 impl Scene {
-    /// Takes the levels as they are, clipped ones included.
-    pub fn read(&mut self, samples: &Samples, levels: &Levels, total: f64) {
-        (self.area, self.columns, self.total) = (samples.area, samples.columns, total);
-        self.levels.clear();
-        self.levels.extend(samples.greens(levels));
+    /// Takes the levels as they are, clipped ones included, and gives their weights.
+    pub fn read(&mut self, seen: &Observation<'_>, aim: &Aim, weights: &mut Vec<f32>) {
+        let samples = seen.samples;
+        (self.area, self.columns, self.total) = (samples.area, samples.columns, seen.taken.total());
+        let colours: Vec<[f32; 3]> = samples.spots(seen.levels).collect();
+        self.levels.resize(colours.len(), 0.0);
+        self.weigh(aim.centre_weighted, weights);
+        // A channel clips in the converter, or else once it is balanced.
+        let [red, blue] = seen.balance.map(|gain| MOST_LEAD / gain.max(1.0) as f32);
+        let allowances = [red, 1.0, blue];
+        let [red, green, blue] = [0, 1, 2].map(|channel| {
+            let weighted = colours
+                .iter()
+                .zip(&*weights)
+                .map(|(rgb, weight)| rgb[channel] * weight);
+            weighted.sum::<f32>() / allowances[channel]
+        });
+        self.channel = match red.max(blue) > green.max(NOISE_FLOOR) {
+            true if red > blue => 0,
+            true => 2,
+            false => GREEN,
+        };
+        self.allowance = allowances[self.channel];
+        for (level, rgb) in self.levels.iter_mut().zip(colours) {
+            *level = rgb[self.channel];
+        }
+    }
+
+    /// The mean that the loop brings to its aim.
+    pub fn metered(&self, weights: &[f32]) -> f32 {
+        self.mean(weights, 1.0).0.max(0.0) / self.allowance
     }
 
     pub fn is_empty(&self) -> bool {
@@ -62,7 +95,9 @@ impl Scene {
     }
 
     fn ratio_to(&self, good: &Self) -> Option<f32> {
-        if (self.area, self.levels.len()) != (good.area, good.levels.len()) {
+        if (self.area, self.levels.len(), self.channel)
+            != (good.area, good.levels.len(), good.channel)
+        {
             return None;
         }
         let (mut now, mut then, mut count) = (0.0, 0.0, 0);
@@ -94,7 +129,7 @@ impl Scene {
     }
 
     /// The weighted mean of a frame `scale` times as bright, and the part of it that is not clipped.
-    pub fn mean(&self, weights: &[f32], scale: f32) -> (f32, f32) {
+    fn mean(&self, weights: &[f32], scale: f32) -> (f32, f32) {
         let (mut clipped, mut linear) = (0.0, 0.0);
         for (level, weight) in self.levels.iter().zip(weights) {
             match level * scale {
@@ -108,7 +143,7 @@ impl Scene {
     /// The total exposure that meets `aim`.
     pub fn need(&self, weights: &[f32], aim: &Aim) -> f64 {
         // Beyond 0.9 the mean hardly answers to exposure.
-        let target = (MID_GREY * aim.ev.exp2()).min(0.9) as f32;
+        let target = ((MID_GREY * aim.ev.exp2()) as f32 * self.allowance).min(0.9);
         let most = (target / NOISE_FLOOR).max(2.0);
         // The mean is concave in the scale, so Newton's method climbs to the answer from below.
         let unclipped_mean: f32 = self.levels.iter().zip(weights).map(|(l, w)| l * w).sum();

@@ -42,14 +42,17 @@ pub struct Aim {
 pub struct Observation<'a> {
     pub samples: &'a Samples,
     pub levels: &'a Levels,
+    /// The gains of red and blue that are still to be applied.
+    pub balance: [f64; 2],
     pub taken: Exposure,
     pub uncertain: bool,
     /// The totals that the frame may have had, if the chip's delays are up to a frame off.
     pub suspects: &'a [f64],
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Progress {
+    #[default]
     Searching,
     Settled,
     /// At rest, but the scene needs more or less than the limits allow.
@@ -76,8 +79,27 @@ pub struct ExposureLoop {
     ripple: Ripple,
 }
 
+impl Default for ExposureLoop {
+    /// Aims at mid-grey, from 10 ms.
+    fn default() -> Self {
+        let aim = Aim {
+            ev: 0.0,
+            centre_weighted: false,
+            protect_highlights: false,
+            speed: 1.0,
+        };
+        Self::new(
+            aim,
+            Exposure {
+                time_us: 10_000.0,
+                gain: 1.0,
+            },
+        )
+    }
+}
+
 impl ExposureLoop {
-    pub fn new(aim: Aim, exposure: Exposure) -> Self {
+    fn new(aim: Aim, exposure: Exposure) -> Self {
         Self {
             aim,
             exposure,
@@ -129,11 +151,8 @@ impl ExposureLoop {
     /// Measures a frame, and returns its metered mean as a fraction of full scale.
     /// [`ExposureLoop::steer`] may follow, with the same frame.
     pub fn meter(&mut self, seen: &Observation<'_>) -> f64 {
-        self.frame
-            .read(seen.samples, seen.levels, seen.taken.total());
-        self.frame
-            .weigh(self.aim.centre_weighted, &mut self.weights);
-        self.frame.mean(&self.weights, 1.0).0.max(0.0).into()
+        self.frame.read(seen, &self.aim, &mut self.weights);
+        self.frame.metered(&self.weights).into()
     }
 
     /// Acts on the frame just metered, and says how well that frame was exposed.

@@ -1,7 +1,7 @@
 //! Scenes of two levels, such as a window in a dark room, are the hardest for a loop that meters
 //! the mean: near its goal, the mean hardly answers to exposure.
 
-use bayerd_imaging::{Mosaic, RawView, Statistics};
+use bayerd_imaging::RawView;
 
 use super::*;
 
@@ -27,22 +27,13 @@ fn photograph(window_rows: u32, contrast: f64, time_us: f64) -> Samples {
         .flat_map(|at| code(at / SIDE).to_le_bytes())
         .collect();
     let view = RawView::unpadded(&bytes, "mono12".parse().unwrap(), SIDE, SIDE).unwrap();
-    let (mut picture, mut samples) = (Mosaic::default(), Samples::default());
-    picture
-        .unpack(&view, view.bounds(), 4095, &mut Statistics::default())
-        .unwrap();
-    samples.gather(&picture.view(), view.bounds());
+    let mut samples = Samples::default();
+    samples.gather(&view, view.bounds());
     samples
 }
 
 #[test]
 fn a_bright_window_of_any_size_and_contrast_brings_the_loop_to_rest() {
-    let aim = Aim {
-        ev: 0.0,
-        centre_weighted: false,
-        protect_highlights: false,
-        speed: 1.0,
-    };
     let limits = Limits {
         time_us: 1.0..=1e6,
         gain: 1.0..=1.0,
@@ -55,13 +46,15 @@ fn a_bright_window_of_any_size_and_contrast_brings_the_loop_to_rest() {
     for window_rows in (2..=16).step_by(2) {
         for contrast in [4.0, 20.0, 50.0, 100.0, 300.0, 3000.0] {
             for time_us in [30.0, 1e6] {
-                let mut exposure = ExposureLoop::new(aim, Exposure { time_us, gain: 1.0 });
+                let mut exposure = ExposureLoop::default();
+                exposure.adopt(Exposure { time_us, gain: 1.0 });
                 let mut frame = || {
                     let taken = exposure.exposure();
                     let samples = photograph(window_rows, contrast, taken.time_us);
                     let seen = Observation {
                         samples: &samples,
                         levels: &levels,
+                        balance: [1.0; 2],
                         taken,
                         uncertain: false,
                         suspects: &[],

@@ -89,7 +89,7 @@ fn assert_true_records(bench: &mut Bench) {
 fn assert_true_defects(bench: &mut Bench, calibration: &Calibration) {
     let (name, defects) = (bench.model.name, calibration.defects.as_ref().unwrap());
     let specs = bench.rig.engine().controls();
-    let whole = Values::default().with("window", Values::defaults(&specs).text("window"));
+    let whole = Values::default().with("window", Values::defaults(&specs).0["window"].clone());
     bench.rig.set(&whole).unwrap();
     let (window, area) = (
         bench.rig.engine().target().window,

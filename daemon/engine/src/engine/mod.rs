@@ -6,22 +6,21 @@ mod requests;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use bayerd_drivers::{Achieved, Chip, Refusal, Settings, TimedExposure, Values};
-use bayerd_loops::{BlackLoop, ExposureLoop, FlickerDetector, Levels, Limits, WhiteLoop};
+use bayerd_drivers::{Achieved, Affects, Chip, Refusal, Settings, TimedExposure, Values};
+use bayerd_loops::Levels;
+use bayerd_types::{Orientation, Size};
 
-use bayerd_types::{Orientation, Size, TimestampMark};
-
-use crate::controls::{self, Controls};
+use crate::loops::{self, Helm, Loop, Taken, exposure};
 use crate::schedule::{Next, Schedule, State, Tag};
-use crate::sensor::{Plan, Sensor};
-use crate::{Calibration, Recipe};
+use crate::sensor::Sensor;
+use crate::{Calibration, Recipe, controls};
+pub use frames::Arrival;
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     /// How many frames longer than its driver declares the chip may take over a change.
     /// Those frames are `uncertain`.
     pub latency_frames: u8,
-    pub timestamp_mark: TimestampMark,
     /// One that has passed [`Calibration::check`].
     pub calibration: Calibration,
 }
@@ -37,20 +36,13 @@ pub struct InForce {
 }
 
 pub struct Engine {
-    sensor: Sensor,
-    timestamp_mark: TimestampMark,
-    controls: Controls,
-
+    helm: Helm,
+    loops: Vec<Box<dyn Loop>>,
     request: u64,
     /// The request of the last frame.
     carried_request: u64,
-    /// What the controls and the loops want of the chip.
-    target: Arc<Plan>,
-    /// The exposures still to be taken, which outrank `target`.
+    /// The exposures still to be taken, which outrank the helm's target.
     bracket: VecDeque<State>,
-    exposure: ExposureLoop,
-    white: WhiteLoop,
-    flicker: FlickerDetector,
     run: Option<Run>,
 }
 
@@ -59,9 +51,6 @@ struct Run {
     schedule: Schedule,
     /// `None` until the driver has started.
     unsure_frames: Option<u32>,
-    black: BlackLoop,
-    /// The gains and offset of the frame before.
-    last_gain: Option<Arc<Plan>>,
     chip_black: Option<[f64; 4]>,
     /// The first trigger that no frame has answered yet.
     trigger_ns: Option<u64>,
@@ -70,7 +59,7 @@ struct Run {
     /// The frame before was certain, and not part of a search.
     calm: bool,
     /// A frame that waits for [`Engine::digest`].
-    undigested: Option<(frames::Taken, Levels)>,
+    undigested: Option<(Taken, Levels)>,
 }
 
 impl Run {
@@ -97,35 +86,23 @@ impl Engine {
             latency_frames: options.latency_frames,
         };
         let target = sensor.plan(wish)?;
-        let controls = Controls(Values::defaults(&controls::table(
-            &*sensor.chip,
-            &target.achieved,
-        )));
+        let loops = loops::all();
+        let table = controls::table(&*sensor.chip, &loops, &target.achieved);
         let mut engine = Self {
-            exposure: ExposureLoop::new(controls.aim(), target.exposure()),
-            sensor,
-            timestamp_mark: options.timestamp_mark,
-            controls,
+            helm: Helm {
+                sensor,
+                controls: Values::defaults(&table),
+                target: Arc::new(target),
+                mains: None,
+                balance: [1.0; 2],
+            },
+            loops,
             request: 0,
             carried_request: 0,
-            target: Arc::new(target),
             bracket: VecDeque::new(),
-            white: WhiteLoop::default(),
-            flicker: FlickerDetector::default(),
             run: None,
         };
-        if let Some(offset) = &engine.target.achieved.black.offset {
-            let lowest = engine
-                .target
-                .achieved
-                .black
-                .level
-                .into_iter()
-                .fold(f64::INFINITY, f64::min);
-            let on_pedestal = offset.achieved + offset.pedestal - lowest;
-            engine.vary_target(|wish| wish.black_offset = on_pedestal);
-        }
-        engine.retarget();
+        engine.configure(Affects::Exposure);
         Ok(engine)
     }
 
@@ -133,8 +110,7 @@ impl Engine {
     /// requests go on counting.
     pub fn adopt(&mut self, chip: Arc<dyn Chip>) -> Result<(), Refusal> {
         let options = Options {
-            latency_frames: self.sensor.latency_frames,
-            timestamp_mark: self.timestamp_mark,
+            latency_frames: self.helm.sensor.latency_frames,
             calibration: self.calibration().clone(),
         };
         *self = Self {
@@ -146,25 +122,22 @@ impl Engine {
     }
 
     pub fn chip(&self) -> Arc<dyn Chip> {
-        Arc::clone(&self.sensor.chip)
-    }
-
-    pub fn set_timestamp_mark(&mut self, mark: TimestampMark) {
-        self.timestamp_mark = mark;
+        Arc::clone(&self.helm.sensor.chip)
     }
 
     pub fn calibration(&self) -> &Calibration {
-        &self.sensor.calibration
+        &self.helm.sensor.calibration
     }
 
     /// Uses a calibration that has passed [`Calibration::check`], and returns the request that
     /// frames carry from then on.
     pub fn set_calibration(&mut self, calibration: Calibration) -> u64 {
-        self.sensor.calibration = Arc::new(calibration);
-        self.target = Arc::new(self.sensor.vary(&self.target, |_| ()));
+        self.helm.sensor.calibration = Arc::new(calibration);
+        self.helm.vary(|_| ());
         self.bracket.clear();
-        self.white = WhiteLoop::default();
-        self.retarget();
+        // What the loops have learnt rests on the old one.
+        self.loops = loops::all();
+        self.configure(Affects::Exposure);
         self.new_request()
     }
 
@@ -172,7 +145,7 @@ impl Engine {
     pub fn target(&self) -> &Achieved {
         self.bracket
             .front()
-            .map_or(&self.target.achieved, |step| &step.plan.achieved)
+            .map_or(&self.helm.target.achieved, |step| &step.plan.achieved)
     }
 
     /// The size of the target's picture, once it is upright.
@@ -183,19 +156,19 @@ impl Engine {
 
     /// What the target's flips leave to software.
     fn orientation(&self) -> Orientation {
-        self.controls.orientation(&*self.sensor.chip).1
+        controls::orientation(&self.helm.controls, &*self.helm.sensor.chip).1
     }
 
     pub fn in_force(&self) -> InForce {
-        let achieved = &self.target.achieved;
+        let achieved = &self.helm.target.achieved;
         InForce {
-            ae: self.is_on(controls::AE),
-            exposure_us: match self.has_nothing_to_steer() {
+            ae: self.is_on(exposure::AE),
+            exposure_us: match self.helm.has_nothing_to_steer() {
                 true => 0.0,
                 false => achieved.exposure_us,
             },
             gain: achieved.gain,
-            ev: self.controls.aim().ev,
+            ev: self.helm.controls.read(exposure::EV),
             frame_rate: 1e6 / achieved.frame_time_us,
         }
     }
@@ -205,13 +178,10 @@ impl Engine {
     pub fn start(&mut self) -> Settings {
         let state = self.wanted();
         let settings = state.plan.nominal.clone();
-        self.exposure.restart();
-        self.white.restart();
+        self.loops.iter_mut().for_each(|each| each.start());
         self.run = Some(Run {
             schedule: Schedule::new(state),
             unsure_frames: None,
-            black: BlackLoop::default(),
-            last_gain: None,
             chip_black: None,
             trigger_ns: None,
             timed: VecDeque::new(),
@@ -235,7 +205,7 @@ impl Engine {
     pub fn next_write(&mut self, now_ns: u64) -> Next {
         let wanted = self.wanted();
         match &mut self.run {
-            Some(run) => run.schedule.next(&self.sensor, &wanted, now_ns),
+            Some(run) => run.schedule.next(&self.helm.sensor, &wanted, now_ns),
             None => Next::Idle,
         }
     }
@@ -287,96 +257,29 @@ impl Engine {
             Some(run) => run.schedule.timeline.latest(),
             None => &self.wanted(),
         };
-        let achieved = &state.plan.achieved;
-        Recipe {
-            layout: achieved.layout.clone(),
-            white_level: achieved.white_level,
-            metered: self
-                .controls
-                .metered(achieved.layout.picture.size(), state.tag.orientation),
+        let mut recipe = Recipe::new(state.plan.achieved.layout.clone(), state.tag.orientation);
+        for each in &self.loops {
+            each.order(&mut recipe, &self.helm);
         }
-    }
-
-    /// Whether the chip offers neither exposure nor gain.
-    fn has_nothing_to_steer(&self) -> bool {
-        let achieved = &self.target.achieved;
-        let ranges = [&achieved.exposure_range_us, &achieved.gain_range];
-        ranges.iter().all(|range| range.start() >= range.end())
+        recipe
     }
 
     fn wanted(&self) -> State {
         self.bracket.front().cloned().unwrap_or_else(|| State {
-            plan: Arc::clone(&self.target),
+            plan: Arc::clone(&self.helm.target),
             tag: Tag {
                 request: self.request,
                 bracket: None,
-                manual: self.controls.is_manual(&self.target.achieved),
+                manual: exposure::is_manual(&self.helm),
                 orientation: self.orientation(),
             },
         })
     }
 
-    fn limits(&self) -> Limits {
-        let knows_gain =
-            self.sensor.chip.knows_its_gain() || !self.calibration().gain_curve.is_empty();
-        (self.controls).limits(&self.target.achieved, self.flicker.found(), knows_gain)
-    }
-
-    /// Red's and blue's gain over green's, in the chip and after it together.
-    fn balance(&self) -> [f64; 2] {
-        let found = self.white.gains();
-        [0, 1].map(|i| {
-            self.controls
-                .pinned(controls::WB_GAINS[i])
-                .unwrap_or(found[i])
-        })
-    }
-
-    /// The part of the balance that the chip should do.
-    fn chip_balance(&self) -> [f64; 2] {
-        match self.controls.0.text(controls::WB_IN_CHIP) {
-            "on" => self.balance(),
-            "auto" if self.colour_gains_help() => self.balance(),
-            _ => [1.0; 2],
+    fn configure(&mut self, affects: Affects) {
+        for each in &mut self.loops {
+            each.configure(affects, &mut self.helm);
         }
-    }
-
-    /// Gains ahead of the converter save a weak channel from coarse codes. But a pinned gain should
-    /// mean one known gain, and in dim light green needs the range that they take.
-    fn colour_gains_help(&self) -> bool {
-        /// The spare gain needed to take them up, and to keep them.
-        const ROOM: [f64; 2] = [1.5, 1.05];
-        if self.target.achieved.layout.bits > 8 || self.controls.pinned(controls::GAIN).is_some() {
-            return false;
-        }
-        let balanced = self
-            .sensor
-            .vary(&self.target, |wish| wish.colour_gains = self.balance());
-        let in_use = self.target.wish.colour_gains != [1.0; 2];
-        *balanced.achieved.gain_range.end() > self.target.achieved.gain * ROOM[usize::from(in_use)]
-    }
-
-    /// Brings the target in line with new controls or limits.
-    fn retarget(&mut self) {
-        let colour_gains = self.chip_balance();
-        self.vary_target(|wish| wish.colour_gains = colour_gains);
-        let limits = self.limits();
-        self.exposure.retarget(
-            self.controls.aim(),
-            &limits,
-            &self.sensor.steps(&self.target),
-        );
-        self.follow_exposure_loop();
-    }
-
-    fn follow_exposure_loop(&mut self) {
-        let exposure = self.exposure.exposure();
-        self.vary_target(|wish| (wish.exposure_us, wish.gain) = (exposure.time_us, exposure.gain));
-    }
-
-    fn vary_target(&mut self, edit: impl FnOnce(&mut Settings)) {
-        self.target = Arc::new(self.sensor.vary(&self.target, edit));
-        self.exposure.adopt(self.target.exposure());
     }
 }
 

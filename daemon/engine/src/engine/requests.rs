@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use bayerd_drivers::{Achieved, ControlSpec, Kind, Layout, Refusal, Value, Values};
+use bayerd_drivers::{Achieved, Affects, ControlSpec, Key, Kind, Layout, Refusal, Value, Values};
 use bayerd_imaging::MIN_SIDE;
 
 use super::Engine;
-use crate::controls::{self as control, Controls, DEPENDENT, SWITCHES};
+use crate::controls::{self as control, SWITCHES, Switch};
+use crate::loops::exposure;
 use crate::schedule::{State, Tag};
 use crate::sensor::Plan;
 
@@ -15,35 +16,27 @@ const MOST_BRACKETED: usize = 64;
 impl Engine {
     /// Every control, with the ranges that the present settings allow.
     pub fn controls(&self) -> Vec<ControlSpec> {
-        self.table(&self.target.achieved)
+        self.table(&self.helm.target.achieved)
     }
 
     fn table(&self, achieved: &Achieved) -> Vec<ControlSpec> {
-        control::table(&*self.sensor.chip, achieved)
+        control::table(&*self.helm.sensor.chip, &self.loops, achieved)
     }
 
     /// Every control's value, with 0 for one that a loop steers. Setting them changes nothing.
     pub fn settings(&self) -> Values {
-        let mut values = self.controls.0.clone();
-        for (switch, _) in SWITCHES {
-            if values.get(switch).is_some() {
-                values.set(switch, self.is_on(switch));
+        let mut values = self.helm.controls.clone();
+        for switch in SWITCHES {
+            if values.get(switch.key).is_some() {
+                values.set(switch.key, self.is_on(switch));
             }
         }
         values
     }
 
-    pub(super) fn is_on(&self, switch: &str) -> bool {
-        if switch == control::AE && self.has_nothing_to_steer() {
-            return false;
-        }
-        let numbers = SWITCHES
-            .iter()
-            .filter(|(name, _)| *name == switch)
-            .flat_map(|(_, numbers)| numbers);
-        numbers
-            .into_iter()
-            .any(|name| self.controls.pinned(name).is_none())
+    pub(super) fn is_on(&self, switch: Switch) -> bool {
+        let is_idle = switch.key.name == exposure::AE.key.name && self.helm.has_nothing_to_steer();
+        !is_idle && switch.is_on(&self.helm.controls)
     }
 
     /// Sets all of `values` or none, and ends a bracket.
@@ -54,18 +47,20 @@ impl Engine {
         if values.0.is_empty() {
             return Ok((self.request, Values::default()));
         }
-        self.set_over(self.controls.clone(), values)
+        self.set_over(self.helm.controls.clone(), values)
     }
 
     /// The layout that [`Engine::set`] would change to, if it would. Nothing changes.
     pub fn new_layout(&self, values: &Values) -> Option<Layout> {
-        let (_, plan) = self.plan_over(&mut self.controls.clone(), values).ok()?;
-        Some(plan.achieved.layout).filter(|layout| *layout != self.target.achieved.layout)
+        let (_, plan) = self
+            .plan_over(&mut self.helm.controls.clone(), values)
+            .ok()?;
+        Some(plan.achieved.layout).filter(|layout| *layout != self.helm.target.achieved.layout)
     }
 
     /// Like [`Engine::set`], but every other control returns to its default.
     pub fn replace(&mut self, values: &Values) -> Result<(u64, Values), Refusal> {
-        self.set_over(Controls(Values::defaults(&self.controls())), values)
+        self.set_over(Values::defaults(&self.controls()), values)
     }
 
     pub fn newest_request(&self) -> u64 {
@@ -92,21 +87,17 @@ impl Engine {
                 remedy,
             ));
         }
-        let legal = ControlSpec::float(
-            "exposures_us",
-            self.target.achieved.exposure_range_us.clone(),
-            0.0,
-            "",
-        )
-        .unit("us");
+        let range = self.helm.target.achieved.exposure_range_us.clone();
+        let legal = Key::float("exposures_us", range, 0.0, "").unit("us").spec();
         for &exposure_us in exposures_us {
             check_range(&legal, &exposure_us.into())?;
         }
         let request = self.new_request();
         let step = |(index, &exposure_us)| State {
             plan: Arc::new(
-                self.sensor
-                    .vary(&self.target, |wish| wish.exposure_us = exposure_us),
+                self.helm
+                    .sensor
+                    .vary(&self.helm.target, |wish| wish.exposure_us = exposure_us),
             ),
             tag: Tag {
                 request,
@@ -120,17 +111,13 @@ impl Engine {
     }
 
     /// Puts `values` into `controls`. Returns them as accepted, and what the chip makes of it all.
-    fn plan_over(
-        &self,
-        controls: &mut Controls,
-        values: &Values,
-    ) -> Result<(Values, Plan), Refusal> {
+    fn plan_over(&self, controls: &mut Values, values: &Values) -> Result<(Values, Plan), Refusal> {
         let changes = self.with_switches_resolved(self.accept(values)?);
-        controls.0.update(&changes);
-        let mut wish = self.target.wish.clone();
-        controls.shape(&*self.sensor.chip, &mut wish)?;
-        let plan = self.sensor.plan(wish)?;
-        if plan.achieved.layout != self.target.achieved.layout {
+        controls.update(&changes);
+        let mut wish = self.helm.target.wish.clone();
+        control::shape(controls, &*self.helm.sensor.chip, &mut wish)?;
+        let plan = self.helm.sensor.plan(wish)?;
+        if plan.achieved.layout != self.helm.target.achieved.layout {
             check_picture_size(&plan.achieved)?;
         }
         Ok((changes, plan))
@@ -138,50 +125,50 @@ impl Engine {
 
     fn set_over(
         &mut self,
-        mut controls: Controls,
+        mut controls: Values,
         values: &Values,
     ) -> Result<(u64, Values), Refusal> {
         let (changes, plan) = self.plan_over(&mut controls, values)?;
-        for spec in self.table(&plan.achieved) {
-            // A value that is merely written back stays legal, though its range may have moved.
-            let is_new = |value: &&Value| self.controls.0.get(&spec.name) != Some(value);
-            let given = changes
-                .get(&spec.name)
-                .filter(|_| values.get(&spec.name).is_some());
-            if let Some(value) = given.filter(is_new) {
-                check_range(&spec, value)?;
+        let table = self.table(&plan.achieved);
+        // A value that is merely written back stays legal, though its range may have moved.
+        let given_anew = |name: &str| {
+            let given = changes.get(name).filter(|_| values.get(name).is_some());
+            given.filter(|&value| self.helm.controls.get(name) != Some(value))
+        };
+        for spec in &table {
+            given_anew(&spec.name).map_or(Ok(()), |value| check_range(spec, value))?;
+        }
+        if given_anew(exposure::REGION.name).is_some() {
+            let (_, left) = control::orientation(&controls, &*self.helm.sensor.chip);
+            exposure::region(&controls, left.upright(plan.achieved.layout.picture.size()))?;
+        }
+        exposure::check_limits_are_in_order(&controls)?;
+
+        controls.set(control::WINDOW, plan.achieved.window.to_string());
+        for switch in SWITCHES {
+            if controls.get(switch.key).is_some() {
+                controls.set(switch.key, true);
             }
         }
-        if changes
-            .get(control::REGION)
-            .is_some_and(|new| self.controls.0.get(control::REGION) != Some(new))
-        {
-            let (_, left) = controls.orientation(&*self.sensor.chip);
-            controls.region(left.upright(plan.achieved.layout.picture.size()))?;
-        }
-        controls.check_limits_are_in_order()?;
-
-        controls
-            .0
-            .set(control::WINDOW, plan.achieved.window.to_string());
-        for (switch, _) in SWITCHES {
-            // The numbers alone hold the state.
-            controls
-                .0
-                .0
-                .entry(switch.into())
-                .and_modify(|on| *on = true.into());
-        }
-        let before = std::mem::replace(&mut self.controls, controls);
-        if concerns_chip_or_exposure(&before, &self.controls) {
-            self.target = Arc::new(plan);
-            self.retarget();
-            for (name, achieved) in [
-                (control::EXPOSURE, self.target.achieved.exposure_us),
-                (control::GAIN, self.target.achieved.gain),
-            ] {
-                if self.controls.pinned(name).is_some() {
-                    self.controls.0.set(name, achieved);
+        let before = std::mem::replace(&mut self.helm.controls, controls);
+        let differs =
+            |spec: &&ControlSpec| before.get(&spec.name) != self.helm.controls.get(&spec.name);
+        if let Some(mut affects) = table.iter().filter(differs).map(|spec| spec.affects).max() {
+            if exposure::is_upset(&self.helm.target.achieved, &plan.achieved) {
+                affects = Affects::Exposure;
+            }
+            if affects >= Affects::Chip {
+                self.helm.target = Arc::new(plan);
+            }
+            self.configure(affects);
+            let achieved = self.helm.target.exposure();
+            for (key, number) in exposure::AE
+                .numbers
+                .into_iter()
+                .zip([achieved.time_us, achieved.gain])
+            {
+                if self.helm.controls.pinned(key).is_some() {
+                    self.helm.controls.set(key, number);
                 }
             }
         }
@@ -193,14 +180,10 @@ impl Engine {
     fn accept(&self, values: &Values) -> Result<Values, Refusal> {
         let table = self.controls();
         let mut open = table.clone();
-        for spec in open
-            .iter_mut()
-            .filter(|spec| DEPENDENT.contains(&&*spec.name))
-        {
-            spec.kind = Kind::Float {
-                min: 0.0,
-                max: f64::MAX,
-            };
+        for spec in &mut open {
+            if let Some(key) = control::dependent().find(|key| key.name == spec.name) {
+                *spec = key.spec();
+            }
         }
         // The table that clients know words the refusal.
         values.accepted(&open).map_err(|refusal| {
@@ -213,14 +196,13 @@ impl Engine {
     }
 
     fn with_switches_resolved(&self, mut changes: Values) -> Values {
-        let exposure = self.target.exposure();
-        let present = [[exposure.time_us, exposure.gain], self.balance()];
-        for ((switch, numbers), present) in SWITCHES.into_iter().zip(present) {
-            if changes.get(switch).is_some() {
-                let on = changes.flag(switch);
-                for (name, present) in numbers.into_iter().zip(present) {
+        let exposure = self.helm.target.exposure();
+        let present = [[exposure.time_us, exposure.gain], self.helm.balance];
+        for (switch, present) in SWITCHES.into_iter().zip(present) {
+            if let Some(on) = changes.given(switch.key) {
+                for (key, present) in switch.numbers.into_iter().zip(present) {
                     let number = if on { 0.0 } else { present };
-                    changes.0.entry(name.into()).or_insert(number.into());
+                    changes.0.entry(key.name.into()).or_insert(number.into());
                 }
             }
         }
@@ -229,8 +211,10 @@ impl Engine {
 
     fn achieved(&self, changes: &Values) -> Values {
         let mut achieved = self.settings();
-        if self.controls.pinned(control::FRAME_RATE).is_some() && !self.target.achieved.triggered {
-            let legal = &self.target.achieved.frame_rate_range;
+        if self.helm.controls.pinned(control::FRAME_RATE).is_some()
+            && !self.helm.target.achieved.triggered
+        {
+            let legal = &self.helm.target.achieved.frame_rate_range;
             achieved.set(
                 control::FRAME_RATE,
                 self.in_force()
@@ -270,11 +254,4 @@ fn check_range(spec: &ControlSpec, value: &Value) -> Result<(), Refusal> {
         return Ok(());
     }
     spec.accept(value).map(drop)
-}
-
-fn concerns_chip_or_exposure(before: &Controls, after: &Controls) -> bool {
-    let differs = |(name, value): (&String, &Value)| {
-        name != control::DEMOSAIC && before.0.get(name) != Some(value)
-    };
-    after.0.0.iter().any(differs)
 }

@@ -80,8 +80,8 @@ fn ranges_are_those_of_the_whole_request() {
         "the exposure that is left",
     );
     assert_eq!(
-        rig.engine().settings().float("exposure_us"),
-        frame.record().exposure_us
+        rig.engine().settings().0["exposure_us"],
+        frame.record().exposure_us.into()
     );
 }
 
@@ -99,10 +99,10 @@ fn ae_pins_and_releases_both_but_a_number_beside_it_wins() {
     rig.set(&values([("ae", true.into()), ("gain", 1.75.into())]))
         .unwrap();
     let settings = rig.engine().settings();
-    assert!(settings.flag("ae") && rig.engine().in_force().ae);
+    assert!(rig.engine().in_force().ae);
     assert_eq!(
-        (settings.float("exposure_us"), settings.float("gain")),
-        (0.0, 1.75)
+        ["ae", "exposure_us", "gain"].map(|name| settings.0[name].clone()),
+        [true.into(), 0.0.into(), 1.75.into()]
     );
 }
 
@@ -115,6 +115,33 @@ fn replace_returns_the_rest_to_their_defaults() {
         .unwrap();
     rig.engine().replace(&values([("ev", 1.into())])).unwrap();
     assert_eq!(rig.engine().settings(), defaults.with("ev", 1.0));
+}
+
+/// A small change of light leaves the loop at rest, a little off. A new search would mend that.
+#[test]
+fn only_controls_that_matter_to_exposure_restart_its_search() {
+    let mut rig = rig_with(kac(), Scene::flat(), Deviations::default());
+    settled_with(&mut rig, &values([]));
+    after(&mut rig, 20);
+    rig.board.set_light(1.05);
+    let resting = after(&mut rig, 8).record().exposure_us;
+    for change in [
+        values([("demosaic", "fast".into())]),
+        values([("awb", false.into())]),
+        values([("wb_red", 1.1.into())]),
+        values([("kac00401.bad_pixels", true.into())]),
+        values([("kac00401.bad_pixels", false.into())]),
+    ] {
+        rig.set(&change).unwrap();
+        assert_eq!(
+            after(&mut rig, 6).record().exposure_us,
+            resting,
+            "{change:?}"
+        );
+    }
+    rig.set(&values([("ae_metering", "centre".into())]))
+        .unwrap();
+    assert!(after(&mut rig, 6).record().exposure_us < resting);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use bayerd_imaging::{Colour, Rect};
 use bayerd_rig::Capture;
-use bayerd_simulator::{Deviations, Scene};
+use bayerd_simulator::{Deviations, Scene, View};
 use bayerd_types::AeState;
 
 use crate::support::*;
@@ -73,6 +73,25 @@ fn highlight_protection_keeps_bright_areas_from_clipping() {
         "{}",
         green(&protected)
     );
+}
+
+#[test]
+fn the_leading_channel_of_a_strongly_coloured_subject_does_not_clip() {
+    for model in families() {
+        let mut rig = rig(model);
+        rig.board.set_view(View::Red);
+        let frame = settled_with(
+            &mut rig,
+            &values([("wb_red", 1.8.into()), ("wb_blue", 1.5.into())]),
+        );
+        let raw = level_in(&frame, frame.picture.view().bounds(), Colour::Red);
+        let balanced = raw * frame.record().white_balance[0];
+        assert!(
+            (0.25..0.45).contains(&balanced) && green(&frame) < 0.15,
+            "{}: {balanced}",
+            model.name
+        );
+    }
 }
 
 #[test]

@@ -188,10 +188,10 @@ fn each_knee_keeps_more_light_from_clipping() {
     for (knee, level, rows) in [(1, 24, 16), (2, 36, 6), (3, 48, 1)] {
         settings
             .controls
-            .set(&format!("kac00401.knee{knee}_level"), level);
+            .set(format!("kac00401.knee{knee}_level"), level);
         settings
             .controls
-            .set(&format!("kac00401.knee{knee}_rows"), rows);
+            .set(format!("kac00401.knee{knee}_rows"), rows);
         let mut bench = kac().run(&settings);
         bench.board.set_light(9.0 * bench.board.light());
         brightest.push(bench.shot_after(1).at(1, 0));
