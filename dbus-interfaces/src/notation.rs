@@ -35,6 +35,7 @@ fn parse(control: &ControlInfo, typed: &str) -> Result<Value, BusError> {
         unit: control.unit.as_deref().unwrap_or_default(),
         auto: control.auto,
         choices: &control.choices,
+        or_number: control.min.is_some(),
     };
     notation.read(typed).ok_or_else(|| {
         BusError::InvalidValue(format!(
@@ -75,6 +76,9 @@ pub fn range(control: &ControlInfo) -> String {
     let auto = if control.auto { " or auto" } else { "" };
     match (control.kind, &control.min, &control.max) {
         (ControlKind::Bool, ..) => "on or off".to_owned(),
+        (ControlKind::Choice, Some(min), Some(max)) => {
+            format!("{}, or {min} to {max}", control.choices.join(", "))
+        }
         (ControlKind::Choice, ..) => control.choices.join(", "),
         (ControlKind::Text, ..) => "text".to_owned(),
         (_, Some(min), Some(max)) => format!("{} to {}{unit}{auto}", show(min), show(max)),

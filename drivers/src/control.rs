@@ -2,6 +2,7 @@
 //! and the reference all derive.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use bayerd_types::notation::Notation;
 use bayerd_types::{ControlKind, Value};
@@ -54,6 +55,8 @@ pub struct ControlSpec {
     pub default: Value,
     /// 0, or `auto`, leaves the value to the daemon.
     pub auto: bool,
+    /// What a choice takes beside its names. Such a value is the number as text.
+    pub numbers: Option<RangeInclusive<i64>>,
     pub affects: Affects,
     pub help: String,
 }
@@ -66,6 +69,7 @@ impl ControlSpec {
             unit: "",
             default: default.into(),
             auto: false,
+            numbers: None,
             affects: Affects::Chip,
             help: help.into(),
         }
@@ -75,7 +79,7 @@ impl ControlSpec {
         Self::new(name, Kind::Bool, default, help)
     }
 
-    pub fn int(name: &str, range: std::ops::RangeInclusive<i64>, default: i64, help: &str) -> Self {
+    pub fn int(name: &str, range: RangeInclusive<i64>, default: i64, help: &str) -> Self {
         Self::new(
             name,
             Kind::Int {
@@ -135,6 +139,10 @@ impl ControlSpec {
                     .filter(|number| number.fract() == 0.0)
                     .map(|number| Value::Int(number as i64)),
                 (Kind::Float { min, max }, _) => within(*min, *max).map(Value::Float),
+                (Kind::Choice(choices), Value::Text(text)) if !choices.contains(text) => {
+                    let number = text.parse().ok()?;
+                    self.numbers.as_ref()?.contains(&number).then_some(typed)
+                }
                 (Kind::Bool, Value::Bool(_)) | (Kind::Choice(_) | Kind::Text, Value::Text(_)) => {
                     Some(typed)
                 }
@@ -158,6 +166,7 @@ impl ControlSpec {
             unit: self.unit,
             auto: self.auto,
             choices,
+            or_number: self.numbers.is_some(),
         }
     }
 
@@ -167,7 +176,15 @@ impl ControlSpec {
             Kind::Bool => "on or off".into(),
             Kind::Int { min, max } => format!("a whole number from {min} to {max}"),
             Kind::Float { min, max } => span(*min, *max),
-            Kind::Choice(choices) => format!("one of {}", choices.join(", ")),
+            Kind::Choice(choices) => match &self.numbers {
+                Some(range) => format!(
+                    "one of {}, or {} to {}",
+                    choices.join(", "),
+                    range.start(),
+                    range.end()
+                ),
+                None => format!("one of {}", choices.join(", ")),
+            },
             Kind::Text => "a string".into(),
         };
         let space = if self.unit.is_empty() { "" } else { " " };

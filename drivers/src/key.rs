@@ -32,9 +32,16 @@ pub struct Code(&'static [&'static str], &'static str);
 #[derive(Debug, Clone, Copy)]
 pub struct Choice<T: 'static>(&'static [(&'static str, T)], &'static str);
 
+/// A [`Choice`] that also takes a whole number, and what such a number means.
+#[derive(Debug, Clone, Copy)]
+pub struct OrNumber<T: 'static>(Choice<T>, fn(f64) -> T);
+
 /// What a [`Key`] can hold.
 pub trait Form: Copy {
     type Read<'a>;
+
+    /// Whether the key's range is of numbers that it takes beside names.
+    const OR_NUMBER: bool = false;
 
     /// The table's kind and default.
     fn describe(self, range: [f64; 2]) -> (Kind, Value);
@@ -122,6 +129,21 @@ impl<T: Copy> Form for Choice<T> {
     }
 }
 
+impl<T: Copy> Form for OrNumber<T> {
+    type Read<'a> = T;
+
+    const OR_NUMBER: bool = true;
+
+    fn describe(self, range: [f64; 2]) -> (Kind, Value) {
+        self.0.describe(range)
+    }
+
+    fn read(self, value: Option<&Value>) -> T {
+        let number = value.and_then(|value| value.to_string().parse().ok());
+        number.map_or_else(|| self.0.read(value), self.1)
+    }
+}
+
 pub(crate) fn place<'a>(
     names: impl Iterator<Item = &'a str> + Clone,
     value: Option<&Value>,
@@ -168,6 +190,7 @@ impl<T: Form> Key<T> {
         ControlSpec {
             unit: self.unit,
             auto: self.auto,
+            numbers: T::OR_NUMBER.then(|| self.range[0] as i64..=self.range[1] as i64),
             affects: self.affects,
             ..ControlSpec::new(self.name, kind, default, self.help)
         }
@@ -239,6 +262,16 @@ impl<T: Copy> Key<Choice<T>> {
         Self::new(name, Choice(entries, default), [0.0; 2], help)
     }
 
+    /// Comes straight after [`Key::choice`].
+    pub const fn or_number(
+        self,
+        range: RangeInclusive<i64>,
+        meaning: fn(f64) -> T,
+    ) -> Key<OrNumber<T>> {
+        let range = [*range.start() as f64, *range.end() as f64];
+        Key::new(self.name, OrNumber(self.form, meaning), range, self.help)
+    }
+
     pub fn meanings(self) -> impl Iterator<Item = T> {
         self.form.0.iter().map(|entry| entry.1)
     }
@@ -269,6 +302,25 @@ mod tests {
         let none = Values::default();
         assert_eq!((none.read(LEVEL), none.read(BITS)), (48, 12));
         assert_eq!((none.given(LEVEL), none.given(BITS)), (None, None));
+    }
+
+    #[test]
+    fn a_choice_may_take_numbers_too() {
+        let lamp = Key::choice("lamp", &[("warm", 2800.0)], "warm", "");
+        let lamp = lamp.or_number(1500..=9000, |kelvins| kelvins).unit("K");
+        let read = |value: Value| {
+            let accepted = Values::default().with(lamp, value).accepted(&[lamp.spec()]);
+            accepted.map(|values| values.read(lamp))
+        };
+        assert_eq!(read("WARM".into()), Ok(2800.0));
+        for form in [Value::Int(4000), 4000.0.into(), "4000K".into()] {
+            assert_eq!(read(form), Ok(4000.0));
+        }
+        let refusal = read(100.into()).unwrap_err().to_string();
+        assert!(
+            refusal.ends_with("one of warm, or 1500 to 9000 K"),
+            "{refusal}"
+        );
     }
 
     #[test]

@@ -32,6 +32,6 @@ pub use catalogue::{Board, Buses, MODELS, Model};
 pub use control::{Affects, ControlSpec, Kind, Values};
 pub use error::{Error, Refusal};
 pub use geometry::{Layout, check_window, parse_window};
-pub use key::{Choice, Code, Form, Key, Text};
+pub use key::{Choice, Code, Form, Key, OrNumber, Text};
 pub use sensor::{Chip, Delay, Delays, Driver, NEVER_SURE, TimedExposure};
 pub use settings::{Achieved, Black, BlackOffset, Settings, Shutter};

@@ -12,6 +12,8 @@ pub struct Notation<'a> {
     /// Whether `auto` stands for 0.
     pub auto: bool,
     pub choices: &'a [String],
+    /// Whether a whole number may stand in place of a choice.
+    pub or_number: bool,
 }
 
 impl Notation<'_> {
@@ -34,7 +36,9 @@ impl Notation<'_> {
             ControlKind::Choice => {
                 let mut choices = self.choices.iter();
                 let choice = choices.find(|choice| choice.eq_ignore_ascii_case(&text));
-                choice.cloned().map(Value::Text)
+                let whole = || quantity.whole(number().filter(|_| self.or_number)?);
+                let text = choice.cloned().or_else(|| Some(whole()?.to_string()));
+                text.map(Value::Text)
             }
             ControlKind::Text => Some(typed.trim().into()),
         }

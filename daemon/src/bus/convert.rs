@@ -42,6 +42,9 @@ pub fn describe(spec: ControlSpec) -> Dict {
         Kind::Choice(choices) => info.choices = choices,
         Kind::Bool | Kind::Text => {}
     }
+    if let Some((min, max)) = spec.numbers.map(|range| range.into_inner()) {
+        (info.min, info.max) = (Some(min.into()), Some(max.into()));
+    }
     info.unit = (!spec.unit.is_empty()).then(|| spec.unit.into());
     info.default = Some(spec.default);
     (info.auto, info.help) = (spec.auto, spec.help);

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use bayerd_imaging::files::{self, FileFormat, Shot};
-use bayerd_imaging::{DevelopParams, Developer, Format, Mosaic, RawView, Size, Statistics};
+use bayerd_imaging::{DevelopParams, Developer, Format, RawView, Size, Statistics};
 use serde::Serialize;
 
 use crate::output;
@@ -129,8 +129,7 @@ fn parameters(args: &Args, view: &RawView<'_>) -> Result<DevelopParams> {
     params.srgb_curve = true;
     params.white = args.white.unwrap_or(params.white);
     params.matrix = args.matrix.unwrap_or(params.matrix);
-    let mut statistics = Statistics::default();
-    Mosaic::default().unpack(view, view.bounds(), params.white as u16, &mut statistics)?;
+    let statistics = Statistics::of(view, params.white as u16);
     let black = || [guess::black(&statistics.histogram, params.white); 4];
     params.black = args.black.unwrap_or_else(black);
     let gains = || guess::gains(&statistics, view.format(), params.black);
