@@ -11,8 +11,8 @@ use crate::deviations::Defects;
 use crate::fault::Faults;
 use crate::render::Renderer;
 use crate::{
-    Clock, Delay, Edge, Fault, Flicker, Frame, I2cBus, LightColour, Options, OutputLine, Patch,
-    Rect, Scene, SerialPort, SpiBus, View, Violation, chips,
+    Clock, Delay, Edge, Fault, Figures, Flicker, Frame, I2cBus, LightColour, Optics, Options,
+    OutputLine, Patch, Rect, Scene, SerialPort, SpiBus, View, Violation, chips,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -32,6 +32,7 @@ pub struct Board(Arc<Shared>);
 struct Shared {
     clock: Clock,
     array: Array,
+    figures: Figures,
     scene: Scene,
     defects: Arc<Defects>,
     bench: Mutex<Bench>,
@@ -63,10 +64,18 @@ impl Board {
         let (columns, rows) = options.deviations.tile_shift;
         array.tile = array.tile.shifted(columns % 2, rows % 2);
         let defects = Arc::new(Defects::new(&options.deviations, &array, options.seed));
-        let renderer = Renderer::new(array, scene.project(&array), Arc::clone(&defects), options);
+        let mut figures = match options.optics {
+            Optics::Real => bench.chip.figures(),
+            Optics::Ideal => Figures::IDEAL,
+        };
+        if let Some(share) = options.deviations.saturation {
+            figures.full_well_electrons = share * figures.full_scale_electrons;
+        }
+        let renderer = Renderer::new(array, figures, scene.clone(), Arc::clone(&defects), options);
         Ok(Self(Arc::new(Shared {
             clock,
             array,
+            figures,
             scene,
             defects,
             bench: Mutex::new(bench),
@@ -190,6 +199,22 @@ impl Board {
         self.with(|bench| bench.light.motion = moving);
     }
 
+    /// Sends the lens to focus at so many dioptres, where 0 is infinity, as it is at first. It
+    /// covers 95% of the way in 30 ms.
+    pub fn set_focus(&self, dioptres: f32) {
+        self.with(|bench| bench.light.focus.move_to(bench.now_ns(), dioptres));
+    }
+
+    /// Where the lens has come to, in dioptres. For tests only.
+    pub fn focus(&self) -> f32 {
+        self.with(|bench| bench.light.focus.position(bench.now_ns()))
+    }
+
+    /// Puts all that is in view at so many dioptres. At first it is at infinity.
+    pub fn set_subject_distance(&self, dioptres: f32) {
+        self.with(|bench| bench.light.focus.subject = dioptres);
+    }
+
     /// An offset ahead of the ADC, as a fraction of full scale.
     pub fn set_black_drift(&self, fraction: f64) {
         self.with(|bench| bench.cx.black_drift = fraction as f32);
@@ -257,10 +282,16 @@ impl Board {
         self.0.array.picture
     }
 
-    /// The colour chart's patches, by pixel address; see [`Truth::origin`](crate::Truth::origin).
-    /// A scene from a file has none.
+    /// The patches of the colour chart that is in view, if any, by pixel address; see
+    /// [`Truth::origin`](crate::Truth::origin).
     pub fn chart(&self) -> Vec<Patch> {
-        self.0.scene.chart(&self.0.array)
+        let scene = self.0.scene.seen_as(self.with(|bench| bench.light.view));
+        scene.project(&self.0.array).patches()
+    }
+
+    /// The chip's sensitivity and noise. For tests only.
+    pub fn figures(&self) -> Figures {
+        self.0.figures
     }
 
     /// The column and row address of each hot pixel.

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::array::Array;
 use crate::readout::Readout;
-use crate::{BoardError, Edge, Options};
+use crate::{BoardError, Edge, Figures, Options};
 
 const MAX_VIOLATIONS: usize = 64;
 const MAX_EDGES: usize = 1 << 20;
@@ -79,6 +79,8 @@ pub(crate) struct Setup {
 /// A model starts with every pin at its running level, and must derive `Clone`.
 pub(crate) trait Chip: Fork + Send {
     fn array(&self) -> Array;
+
+    fn figures(&self) -> Figures;
 
     /// A bus clock that the chip can take, used unless the options name another.
     fn default_bus_hz(&self) -> u32 {

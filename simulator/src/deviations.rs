@@ -37,9 +37,30 @@ pub struct Deviations {
     pub column_offsets: f32,
     /// Added to the black level, in full scales, where the chip's own loop does not see it.
     pub black_offset: f32,
-    /// Registers whose address is in doubt are at the other one: the SCM20025's offsets at 23h to
-    /// 2Bh, and the HV7131D's exposure in lines at 25h and 26h.
+    /// Pixels are full at this share of the ADC's full scale at gain 1, so that at a low gain white
+    /// is below the top code.
+    pub saturation: Option<f32>,
+    /// Scales the pixels' sensitivity, by the parity of their row and then of their column. This
+    /// makes the two greens unequal, or odd and even columns.
+    pub site_sensitivity: [f32; 4],
+    /// The SCM20025's offsets are at 23h to 2Bh. The HV7131D's exposure in lines is at 25h and 26h,
+    /// whatever `lines_in_low_bytes` says.
     pub other_addresses: bool,
+    /// The SCM20025's register 43h is as the head of Table 23 has it: Bayer sampling is bit 5, and
+    /// bit 4 spaces sub-sampled pixels out in time.
+    pub other_sampling_bits: bool,
+    /// The HV7131D's exposure in lines is at 26h and 27h, as its datasheet says. The one driver
+    /// that tested it on a chip found it at 25h and 26h.
+    pub lines_in_low_bytes: bool,
+    /// What the HV7131D's register 00h reads. 2 is an HV7131R, whose registers differ.
+    pub identity: u8,
+    /// While the HDCS skips rows, the skipped ones count towards ROWEXP, as section 4.1.10 says.
+    pub doubled_row_exposure: bool,
+    /// The HDCS works only with the column timing that drivers have used on it: ASTRT of 3, and at
+    /// least 14 clocks.
+    pub slow_columns: bool,
+    /// The KAC-00401 follows an Itime other than 0 in snapshots too.
+    pub snapshots_use_itime: bool,
 }
 
 impl Default for Deviations {
@@ -56,7 +77,15 @@ impl Default for Deviations {
             hot_pixels: 0,
             column_offsets: 0.0,
             black_offset: 0.0,
+            saturation: None,
+            site_sensitivity: [1.0; 4],
             other_addresses: false,
+            other_sampling_bits: false,
+            lines_in_low_bytes: true,
+            identity: 0,
+            doubled_row_exposure: false,
+            slow_columns: false,
+            snapshots_use_itime: false,
         }
     }
 }

@@ -15,7 +15,7 @@ pub struct Frame {
     pub sequence: u64,
     /// The start of the readout.
     pub timestamp_ns: u64,
-    /// Which of a CCD's fields this is, from 0.
+    /// Which field of an interlaced frame this is, from 0.
     pub field: u8,
     /// The bridge flagged an error. A short frame is not flagged: its buffer is too short.
     pub flagged: bool,
@@ -51,6 +51,8 @@ pub struct Truth {
     pub channel_gains: [f64; 4],
     /// In output codes, before clipping, so it may be negative.
     pub black: [f64; 4],
+    /// What a full pixel gives, likewise. Ideal pixels never fill.
+    pub saturation: [f64; 4],
     pub tile: FilterPattern,
     /// The column and row address of the first pixel.
     pub origin: (u32, u32),
@@ -59,8 +61,8 @@ pub struct Truth {
 }
 
 impl Truth {
-    /// `readout` must have rows and columns.
-    pub(crate) fn of(readout: &Readout, array: &Array) -> Self {
+    /// `readout` must have rows and columns. `room` is the light that a row's pixels can hold.
+    pub(crate) fn of(readout: &Readout, array: &Array, room: impl Fn(&Row) -> f32) -> Self {
         let (rows, columns) = (&readout.rows, &readout.columns);
         let middle = rows.len() / 4 * 2;
         let row = |site: usize| &rows[(middle + site / 2).min(rows.len() - 1)];
@@ -85,11 +87,16 @@ impl Truth {
             let offset = f64::from(row(site).offset[column(site) as usize % 4]);
             (column_offset(site) + offset) * full_scale
         };
+        let saturation = |site: usize| match f64::from(room(row(site))) {
+            f64::INFINITY => f64::INFINITY,
+            room => black(site) + room * gain(site) * full_scale,
+        };
         let sites = [0, 1, 2, 3];
         Self {
             exposure_us: row(0).exposure_ns() as f64 / 1e3,
             channel_gains: sites.map(gain),
             black: sites.map(black),
+            saturation: sites.map(saturation),
             tile: FilterPattern(sites.map(|site| array.tile.at(column(site), row(site).address))),
             origin: (columns[0].address, rows[0].address),
             mixed: readout.spoilt || rows_differ(rows, array),

@@ -3,31 +3,31 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use crate::optics::Focus;
+
 /// Older changes of level are forgotten.
 const REMEMBERED_STEPS: usize = 16;
 
-/// The lamp's red and blue, relative to its green.
+/// The colour of a lamp that glows as a black body.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LightColour {
-    pub red: f32,
-    pub blue: f32,
+    pub(crate) kelvin: f32,
 }
 
 impl LightColour {
-    pub const NEUTRAL: Self = Self {
-        red: 1.0,
-        blue: 1.0,
-    };
+    /// Like daylight.
+    pub const NEUTRAL: Self = Self::kelvin(6500.0);
     /// Like a halogen lamp.
-    pub const WARM: Self = Self {
-        red: 1.5,
-        blue: 0.55,
-    };
+    pub const WARM: Self = Self::kelvin(3000.0);
     /// Like open shade.
-    pub const COOL: Self = Self {
-        red: 0.8,
-        blue: 1.35,
-    };
+    pub const COOL: Self = Self::kelvin(10_000.0);
+
+    /// From 1500 K, a candle, to 20 000 K, the bluest sky. Others are taken as the nearest.
+    pub const fn kelvin(kelvin: f32) -> Self {
+        Self {
+            kelvin: kelvin.clamp(1500.0, 20_000.0),
+        }
+    }
 }
 
 /// A lamp on the mains: its light is `1 + depth x cos` at twice `mains_hz`.
@@ -44,8 +44,12 @@ pub enum View {
     Scene,
     /// A lens cap.
     Covered,
-    /// A red object that fills the view.
+    /// A red wall that fills the view.
     Red,
+    /// An evenly lit white sheet that fills the view.
+    White,
+    /// A ColorChecker on a grey wall.
+    Chart,
 }
 
 #[derive(Clone, Debug)]
@@ -56,6 +60,7 @@ pub(crate) struct Light {
     pub flicker: Option<Flicker>,
     pub view: View,
     pub motion: bool,
+    pub focus: Focus,
 }
 
 impl Default for Light {
@@ -66,6 +71,7 @@ impl Default for Light {
             flicker: None,
             view: View::Scene,
             motion: true,
+            focus: Focus::default(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How a simulated board is built.
 
-use crate::Deviations;
+use crate::{Deviations, Optics};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
@@ -16,7 +16,8 @@ pub struct Options {
     pub external_sync: Option<ExternalSync>,
     /// Seeds the noise and the places of defects.
     pub seed: u64,
-    /// Scales all noise: 1 is a typical sensor, 0 gives exact codes.
+    pub optics: Optics,
+    /// Scales all noise, and the fixed patterns: 1 is the chip's own, 0 gives exact codes.
     pub noise: f32,
     pub deviations: Deviations,
 }
@@ -30,6 +31,7 @@ impl Default for Options {
             bus_hz: None,
             external_sync: None,
             seed: 1,
+            optics: Optics::default(),
             noise: 1.0,
             deviations: Deviations::default(),
         }

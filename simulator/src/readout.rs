@@ -76,8 +76,10 @@ pub(crate) struct Readout {
     pub adc_bits: u8,
     pub knees: Vec<Knee>,
     pub digital: Option<Digital>,
-    /// Which of a CCD's fields this is.
+    /// Which field of an interlaced frame this is.
     pub field: u8,
+    /// The chip measures shielded pixels, and takes the dark current's mean off all others.
+    pub cancels_dark: bool,
     /// The chip spoilt the frame in a way that the rows' exposures and gains do not show.
     pub spoilt: bool,
 }

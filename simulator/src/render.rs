@@ -1,46 +1,29 @@
 //! Turns a chip's account of a frame into samples.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use fastrand::Rng;
 
 use crate::array::Array;
 use crate::bench::Captured;
 use crate::deviations::Defects;
-use crate::light::{Light, View};
+use crate::figures::ADC_NOISE_CODES;
+use crate::light::Light;
+use crate::noise::{FixedPattern, normal_row};
+use crate::optics::Plate;
 use crate::readout::{Column, Image, Readout, Row};
-use crate::scene::{Projection, response};
-use crate::{Filter, Frame, Options, Truth};
+use crate::{Figures, Frame, Options, Scene, Truth};
 
-/// The exposure at which a projection's values are fractions of full scale.
+/// The exposure at which the plate's values are fractions of full scale.
 pub(crate) const NOMINAL_EXPOSURE_NS: f64 = 10e6;
-/// At gain 1.
-const ELECTRONS_AT_FULL_SCALE: f32 = 20_000.0;
-const READ_NOISE_ELECTRONS: f32 = 8.0;
-const ADC_NOISE_CODES: f32 = 0.4;
-const RED_OBJECT: [f32; 3] = [0.6, 0.08, 0.04];
-
-/// Each row takes its noise from a random place in this table of unit normal values.
-static NORMAL: LazyLock<Vec<f32>> = LazyLock::new(|| {
-    let mut rng = Rng::with_seed(0);
-    let mut table = Vec::new();
-    for _ in 0..1 << 14 {
-        let radius = (-2.0 * (1.0 - rng.f32()).ln()).sqrt();
-        let value = radius * (std::f32::consts::TAU * rng.f32()).cos();
-        // In opposite pairs, so that the mean is exactly zero.
-        table.extend([value, -value]);
-    }
-    rng.shuffle(&mut table);
-    // Repeating the start lets a row begin anywhere, so that every value is equally likely.
-    table.extend_from_within(..MAX_WIDTH);
-    table
-});
 /// No chip can count further.
 pub(crate) const MAX_WIDTH: usize = 8192;
 
 pub(crate) struct Renderer {
     array: Array,
-    projection: Arc<Projection>,
+    figures: Figures,
+    plate: Plate,
+    offset_pattern: FixedPattern,
     defects: Arc<Defects>,
     options: Options,
     rng: Rng,
@@ -82,13 +65,17 @@ impl Chain {
 impl Renderer {
     pub fn new(
         array: Array,
-        projection: Arc<Projection>,
+        figures: Figures,
+        scene: Scene,
         defects: Arc<Defects>,
         options: Options,
     ) -> Self {
+        let mut specimen = Rng::with_seed(!options.seed);
         Self {
             array,
-            projection,
+            figures,
+            plate: Plate::new(array, scene, &figures, &options, &mut specimen),
+            offset_pattern: FixedPattern::new(array.height, &mut specimen),
             defects,
             rng: Rng::with_seed(options.seed),
             options,
@@ -110,6 +97,10 @@ impl Renderer {
         readout.columns.truncate(MAX_WIDTH);
         for row in &mut readout.rows {
             self.options.deviations.distort(row);
+            if !readout.cancels_dark {
+                let dark = self.figures.dark_signal(row.exposure_ns());
+                row.offset = std::array::from_fn(|x| row.offset[x] + dark * row.gain[x]);
+            }
         }
         for column in &mut readout.columns {
             column.offset += self
@@ -118,7 +109,10 @@ impl Renderer {
                 .get(column.address as usize)
                 .unwrap_or(&0.0);
         }
-        let truth = Truth::of(&readout, &self.array);
+        let truth = Truth::of(&readout, &self.array, |row| self.room(row));
+        let middle = &readout.rows[readout.rows.len() / 2].exposure;
+        let blur = light.focus.blur(middle.start.midpoint(middle.end));
+        self.plate.show(light.view, light.colour, blur);
         self.digitise(&readout, &light);
         if let Some(digital) = readout.digital {
             (digital.apply)(&mut self.image);
@@ -143,6 +137,11 @@ impl Renderer {
         }
     }
 
+    /// The light that a row's pixels can hold beside their dark signal, in full scales.
+    fn room(&self, row: &Row) -> f32 {
+        self.figures.full_well() - self.figures.dark_signal(row.exposure_ns())
+    }
+
     fn digitise(&mut self, readout: &Readout, light: &Light) {
         let columns = &readout.columns;
         let width = columns.len();
@@ -161,6 +160,7 @@ impl Renderer {
         }
         for (index, row) in readout.rows.iter().enumerate() {
             self.expose(row, readout, light);
+            let variance = Variance::new(&self.figures, row, self.options.noise);
             let charge = if contiguous {
                 &self.charge[first..first + width]
             } else {
@@ -174,51 +174,29 @@ impl Renderer {
             };
             let chain = &mut self.chains[row.address as usize % 2];
             chain.prepare(row, columns, full_scale);
-            let normal = &NORMAL[self.rng.usize(..NORMAL.len() - MAX_WIDTH)..];
+            let normal = normal_row(&mut self.rng);
             let codes = &mut self.image.samples[index * width..][..width];
-            convert(
-                charge,
-                chain,
-                normal,
-                self.options.noise,
-                full_scale - 1.0,
-                codes,
-            );
+            convert(charge, chain, normal, variance, full_scale - 1.0, codes);
         }
     }
 
     /// Fills `charge` for one row.
     fn expose(&mut self, row: &Row, readout: &Readout, light: &Light) {
+        let (y, room) = (row.address, self.room(row));
         let charge = &mut self.charge[..self.array.width as usize];
-        let y = row.address;
+        let mut gathered = (light.gathered(&row.exposure) / NOMINAL_EXPOSURE_NS) as f32;
         if self.array.lit.has_row(y) {
-            let filters = [0, 1].map(|x| self.array.tile.at(x, y));
-            if light.view == View::Red {
-                for (x, pixel) in (0..).zip(charge.iter_mut()) {
-                    let lit = self.array.lit.has_column(x);
-                    *pixel = if lit {
-                        response(filters[x as usize % 2], RED_OBJECT)
-                    } else {
-                        0.0
-                    };
-                }
-            } else {
-                self.projection
-                    .row(y, light.motion.then_some(row.exposure.end), charge);
-            }
-            let gathered = light.gathered(&row.exposure);
-            let scale = filters.map(|filter| {
-                let tint = match filter {
-                    Filter::Red => light.colour.red,
-                    Filter::Blue => light.colour.blue,
-                    Filter::Green | Filter::Clear => 1.0,
-                };
-                tint * (gathered / NOMINAL_EXPOSURE_NS) as f32
-            });
-            scale_alternately(charge, scale);
-            drain_at_knees(charge, row, readout);
+            let instant_ns = light.motion.then_some(row.exposure.end);
+            self.plate.row(y, instant_ns, charge);
         } else {
             charge.fill(0.0);
+        }
+        if !readout.knees.is_empty() {
+            drain_at_knees(charge, std::mem::replace(&mut gathered, 1.0), row, readout);
+        }
+        let pattern_rms = self.options.noise * self.figures.offset_pattern;
+        for (pixel, pattern) in charge.iter_mut().zip(self.offset_pattern.row(y)) {
+            *pixel = at_most(*pixel * gathered, room) + pattern * pattern_rms;
         }
         let duration = (row.exposure_ns() as f64 / NOMINAL_EXPOSURE_NS) as f32;
         for pixel in self.defects.hot_pixels_in_row(y) {
@@ -227,23 +205,11 @@ impl Renderer {
     }
 }
 
-fn scale_alternately(values: &mut [f32], [even, odd]: [f32; 2]) {
-    let factors = [even, odd, even, odd];
-    let (quads, rest) = values.as_chunks_mut::<4>();
-    for quad in quads {
-        *quad = std::array::from_fn(|lane| quad[lane] * factors[lane]);
-    }
-    for (value, factor) in rest.iter_mut().zip(factors) {
-        *value *= factor;
-    }
-}
-
-fn drain_at_knees(charge: &mut [f32], row: &Row, readout: &Readout) {
-    if readout.knees.is_empty() {
-        return;
-    }
+/// Scales a row to the light that was `gathered`, less what the knees drain.
+fn drain_at_knees(charge: &mut [f32], gathered: f32, row: &Row, readout: &Readout) {
     let per_ns = 1.0 / row.exposure_ns().max(1) as f32;
     for pixel in charge {
+        *pixel *= gathered;
         let rate = *pixel * per_ns;
         for knee in &readout.knees {
             *pixel = pixel.min(knee.level + rate * knee.remaining_ns as f32);
@@ -251,29 +217,58 @@ fn drain_at_knees(charge: &mut [f32], row: &Row, readout: &Readout) {
     }
 }
 
+/// A row's noise from frame to frame.
+#[derive(Clone, Copy)]
+struct Variance {
+    /// Ahead of the gain, in full scales squared: for each full scale of light, and without any.
+    shot: f32,
+    dark: f32,
+    /// In codes squared.
+    adc: f32,
+}
+
+impl Variance {
+    fn new(figures: &Figures, row: &Row, noise: f32) -> Self {
+        let shot = noise * noise / figures.full_scale_electrons;
+        let read = noise * figures.read_noise_electrons / figures.full_scale_electrons;
+        Self {
+            shot,
+            dark: read * read + shot * figures.dark_signal(row.exposure_ns()),
+            adc: (noise * ADC_NOISE_CODES).powi(2),
+        }
+    }
+}
+
 /// Amplifies, adds shot, read and converter noise, clips and rounds. Written to vectorise.
-fn convert(charge: &[f32], chain: &Chain, normal: &[f32], noise: f32, top: f32, codes: &mut [u16]) {
+fn convert(
+    charge: &[f32],
+    chain: &Chain,
+    normal: &[f32],
+    variance: Variance,
+    top: f32,
+    codes: &mut [u16],
+) {
     /// Adding 2^23 leaves the rounded integer in a float's low bits.
     const ROUNDER: f32 = 8_388_608.0;
-    let shot = noise * noise / ELECTRONS_AT_FULL_SCALE;
-    let read = (noise * READ_NOISE_ELECTRONS / ELECTRONS_AT_FULL_SCALE).powi(2);
-    let adc = (noise * ADC_NOISE_CODES).powi(2);
+    let Variance { shot, dark, adc } = variance;
     let width = codes.len();
     let (charge, normal) = (&charge[..width], &normal[..width]);
     let (gain, offset) = (&chain.gain[..width], &chain.offset[..width]);
     for x in 0..width {
         let (charge, gain, offset, normal) = (charge[x], gain[x], offset[x], normal[x]);
-        let sigma = rough_sqrt((charge * shot + read) * gain * gain + adc);
+        let sigma = ((at_least(charge, 0.0) * shot + dark) * gain * gain + adc).sqrt();
         let level = charge * gain + offset + normal * sigma;
-        let level = if level < top { level } else { top };
-        let level = if level > 0.0 { level } else { 0.0 };
-        codes[x] = (level + ROUNDER).to_bits() as u16;
+        codes[x] = (at_least(at_most(level, top), 0.0) + ROUNDER).to_bits() as u16;
     }
 }
 
-/// Halves the exponent. It is within 4%, which is enough for noise, and unlike `sqrt` it vectorises.
-fn rough_sqrt(value: f32) -> f32 {
-    f32::from_bits((value.to_bits() >> 1).wrapping_add(0x1FBB_4F2E))
+/// Unlike `f32::min` and `f32::max`, these are one instruction each.
+fn at_most(value: f32, limit: f32) -> f32 {
+    if value < limit { value } else { limit }
+}
+
+fn at_least(value: f32, limit: f32) -> f32 {
+    if value > limit { value } else { limit }
 }
 
 fn pack(image: &Image, buffer: &mut Vec<u8>) {

@@ -9,7 +9,7 @@ use bayerd_drivers::document::{Document, DocumentError};
 use bayerd_drivers::kernel::{self, Unseen};
 use bayerd_drivers::{Board, Buses, Chip, Model, Refusal, Settings, Values};
 use bayerd_engine::{Engine, Options};
-use bayerd_simulator::{Deviations, Scene, SceneError};
+use bayerd_simulator::{Deviations, Optics, Scene, SceneError};
 use toml::Spanned;
 
 use super::part::find_model;
@@ -59,6 +59,7 @@ pub struct Simulation {
     /// `None` is the built-in scene, which is not painted until it is needed.
     pub scene: Option<(PathBuf, Scene)>,
     pub uart: bool,
+    pub optics: Optics,
     pub deviations: Deviations,
 }
 
@@ -69,7 +70,7 @@ impl Simulation {
         Ok(Self {
             scene,
             uart,
-            deviations: Deviations::default(),
+            ..Self::default()
         })
     }
 
@@ -81,6 +82,7 @@ impl Simulation {
         let file::Simulate {
             scene,
             uart,
+            optics,
             deviations,
             ..
         } = entry.get_ref();
@@ -88,10 +90,18 @@ impl Simulation {
             let message = format!("a {} has no UART; remove `uart`", part.name());
             return Err(source.blame(entry, message));
         }
+        let optics = optics.as_ref().map(|name| match name.get_ref().as_str() {
+            "real" => Ok(Optics::Real),
+            "ideal" => Ok(Optics::Ideal),
+            other => {
+                Err(source.blame(name, Refusal::invalid("optics", other, "use real or ideal")))
+            }
+        });
         let path = scene.as_ref().map(|scene| source.path(scene.get_ref()));
         let place = scene.as_ref().map(Spanned::span);
         let plain = Self::new(path.as_deref(), *uart);
         Ok(Self {
+            optics: optics.transpose()?.unwrap_or_default(),
             deviations: deviations::read(source, deviations)?,
             ..plain.map_err(|error| source.document.error(place, error))?
         })
@@ -104,7 +114,8 @@ impl Simulation {
 
 impl PartialEq for Simulation {
     fn eq(&self, other: &Self) -> bool {
-        (self.scene_file(), self.uart) == (other.scene_file(), other.uart)
+        (self.scene_file(), self.uart, self.optics)
+            == (other.scene_file(), other.uart, other.optics)
             && self.deviations == other.deviations
     }
 }
@@ -405,6 +416,9 @@ impl fmt::Display for Camera {
                 let scene = scene.unwrap_or(Path::new("the built-in scene"));
                 let bus = if simulation.uart { " on its UART" } else { "" };
                 writeln!(f, "  simulated{bus}, looking at {}", scene.display())?;
+                if simulation.optics == Optics::Ideal {
+                    writeln!(f, "  has ideal optics")?;
+                }
                 if simulation.deviations != Deviations::default() {
                     writeln!(f, "  deviates from its datasheet")?;
                 }

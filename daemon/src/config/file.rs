@@ -153,6 +153,7 @@ pub struct Simulate {
     pub scene: Option<Spanned<PathBuf>>,
     #[serde(default)]
     pub uart: bool,
+    pub optics: Option<Spanned<String>>,
     #[serde(default)]
     pub deviations: super::deviations::Written,
     pub model: Option<Spanned<String>>,

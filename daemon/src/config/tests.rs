@@ -250,18 +250,44 @@ proptest! {
 }
 
 #[test]
+fn simulated_optics_are_real_or_ideal() {
+    let with = |optics: &str| {
+        let camera = "[[camera]]\nid = \"a\"\nmodel = \"hv7131d\"";
+        report(format!("{camera}\nsimulate = {{ optics = {optics:?} }}").as_bytes())
+    };
+    assert!(with("ideal").unwrap().contains("ideal optics"));
+    assert!(!with("real").unwrap().contains("ideal optics"));
+    let error = with("perfect").unwrap_err();
+    assert!(
+        error.starts_with("f:4:") && error.contains("use real or ideal"),
+        "{error}"
+    );
+}
+
+#[test]
 fn a_simulated_chip_takes_deviations_within_their_ranges() {
     let with = |entry: &str| {
         let camera = "[[camera]]\nid = \"a\"\nmodel = \"hv7131d\"\n[camera.simulate.deviations]";
         report(format!("{camera}\n{entry}").as_bytes())
     };
-    assert!(with("gain_slope = 2").unwrap().contains("deviates"));
+    for entry in [
+        "gain_slope = 2",
+        "slow_columns = true",
+        "site_sensitivity = [1, 1, 1, 0.9]",
+    ] {
+        assert!(with(entry).unwrap().contains("deviates"));
+    }
     for (entry, remedy) in [
         ("gain_slop = 2", "did you mean `gain_slope`?"),
         ("gain_slope = nan", "use 0.25 to 4"),
         ("gain_delay = 2", "use -1, 0 or 1"),
         ("hot_pixels = 0.5", "a whole number"),
         ("tile_shift = [1, 0, 0]", "each 0 or 1"),
+        ("slow_column = true", "did you mean `slow_columns`?"),
+        ("slow_columns = 1", "use true or false"),
+        ("site_sensitivity = [1, 1, 1]", "four numbers"),
+        ("identity = 256", "0 to 255"),
+        ("saturation = 0", "use 0.1 to 4"),
     ] {
         let error = with(entry).unwrap_err();
         assert!(

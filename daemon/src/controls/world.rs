@@ -1,6 +1,6 @@
 //! The `sim.` controls: what a simulated camera looks at, and what goes wrong for it.
 
-use bayerd_drivers::{Choice, ControlSpec, Key, Values};
+use bayerd_drivers::{Choice, ControlSpec, Key, OrNumber, Values};
 use bayerd_simulator::{Board, Fault, Flicker, LightColour, View};
 
 const LIGHT: Key<f64> = Key::float(
@@ -18,7 +18,7 @@ const BLACK_DRIFT: Key<f64> = Key::float(
 const MOTION: Key<bool> = Key::flag("sim.motion", true, "Whether the built-in scene moves.");
 const FLICKER_DEPTH: f64 = 0.4;
 
-const COLOUR: Key<Choice<LightColour>> = Key::choice(
+const COLOUR: Key<OrNumber<LightColour>> = Key::choice(
     "sim.light_colour",
     &[
         ("neutral", LightColour::NEUTRAL),
@@ -26,8 +26,9 @@ const COLOUR: Key<Choice<LightColour>> = Key::choice(
         ("cool", LightColour::COOL),
     ],
     "neutral",
-    "The lamp's colour.",
-);
+    "The lamp's colour, by name or in kelvins.",
+)
+.or_number(1500..=20_000, |kelvin| LightColour::kelvin(kelvin as f32));
 
 const MAINS_HZ: Key<Choice<Option<f64>>> = Key::choice(
     "sim.flicker",
@@ -42,9 +43,11 @@ const VIEW: Key<Choice<View>> = Key::choice(
         ("scene", View::Scene),
         ("covered", View::Covered),
         ("red", View::Red),
+        ("white", View::White),
+        ("chart", View::Chart),
     ],
     "scene",
-    "What is in front of the lens: the scene, a cap, or a red object.",
+    "What is in front of the lens: the scene, a cap, a red wall, a white sheet or a colour chart.",
 );
 
 const FAULT: Key<Choice<Option<Fault>>> = Key::choice(

@@ -33,6 +33,7 @@ impl Simulated {
             .ok_or(BoardError::UnknownModel(camera.model.clone()))?;
         let options = Options {
             uart: simulation.uart,
+            optics: simulation.optics,
             deviations: simulation.deviations.clone(),
             ..Options::default()
         };

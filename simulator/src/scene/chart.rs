@@ -1,12 +1,13 @@
-//! The test cards in the built-in scene.
+//! The test cards: a colour chart and a resolution star.
 
-use super::picture::{Rgb, srgb_to_linear};
+use super::picture::{Picture, Rgb, box_average, srgb_to_linear};
 use super::projection::Fit;
 use crate::Rect;
 
+pub(crate) const PATCHES: usize = 24;
 /// The customary 24 colours, in sRGB.
 #[rustfmt::skip]
-const COLOURS: [(&str, [u8; 3]); 24] = [
+const COLOURS: [(&str, [u8; 3]); PATCHES] = [
     ("dark skin", [115, 82, 68]), ("light skin", [194, 150, 130]), ("blue sky", [98, 122, 157]),
     ("foliage", [87, 108, 67]), ("blue flower", [133, 128, 177]), ("bluish green", [103, 189, 170]),
     ("orange", [214, 126, 44]), ("purplish blue", [80, 91, 166]), ("moderate red", [193, 90, 99]),
@@ -23,7 +24,7 @@ const BORDER: f32 = 14.0;
 const BOARD: Rgb = [0.014; 3];
 const PAPER: Rgb = [0.72; 3];
 
-/// Something flat that stands on the jetty.
+/// Something flat that faces the camera.
 pub(super) struct Card {
     pub left: f32,
     pub top: f32,
@@ -33,7 +34,16 @@ pub(super) struct Card {
     pub face: fn(f32, f32) -> Rgb,
 }
 
-const CHART: Card = Card {
+impl Card {
+    /// The colour of a pixel of the scene, if the card is there.
+    pub fn colour_at(&self, x: f32, y: f32) -> Option<Rgb> {
+        let (x, y) = (x - self.left, y - self.top);
+        ((0.0..self.width).contains(&x) && (0.0..self.height).contains(&y))
+            .then(|| box_average((x, y), 1.0, 2, self.face))
+    }
+}
+
+pub(super) const CHART: Card = Card {
     left: 168.0,
     top: 366.0,
     width: 6.0 * PITCH - GAP + 2.0 * BORDER,
@@ -48,12 +58,33 @@ const STAR: Card = Card {
     face: star_face,
 };
 pub(super) const CARDS: [Card; 2] = [CHART, STAR];
+pub(super) const CHART_ON_WALL: Card = Card {
+    left: 105.0,
+    top: 55.0,
+    ..CHART
+};
+
+/// [`CHART_ON_WALL`], in the middle of a grey wall.
+pub(super) fn paint_wall() -> Picture {
+    const WALL: Rgb = [0.18; 3];
+    let Card {
+        left,
+        top,
+        width,
+        height,
+        ..
+    } = CHART_ON_WALL;
+    let size = |margin: f32, card: f32| (2.0 * margin + card) as usize;
+    Picture::from_fn(size(left, width), size(top, height), |x, y| {
+        CHART_ON_WALL.colour_at(x as f32, y as f32).unwrap_or(WALL)
+    })
+}
 
 /// One square of the colour chart.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Patch {
     pub name: &'static str,
-    /// In linear sRGB.
+    /// In linear sRGB, as published for daylight.
     pub reflectance: [f32; 3],
     /// The addresses of pixels well inside it.
     pub area: Rect,
@@ -65,28 +96,32 @@ impl Patch {
     }
 }
 
-fn reflectance(index: usize) -> Rgb {
+pub(crate) fn patch_colour(index: usize) -> Rgb {
     COLOURS[index]
         .1
         .map(|code| srgb_to_linear(f32::from(code) / 255.0))
 }
 
-pub(super) fn patches(fit: &Fit) -> Vec<Patch> {
+/// The top left and bottom right of a patch, in the scene.
+pub(super) fn corners(card: &Card, index: usize) -> [(f32, f32); 2] {
+    let inset = |cell: usize| BORDER + cell as f32 * PITCH;
+    let (x, y) = (
+        card.left + inset(index % COLUMNS),
+        card.top + inset(index / COLUMNS),
+    );
+    [(x, y), (x + PITCH - GAP, y + PITCH - GAP)]
+}
+
+pub(super) fn patch(card: &Card, index: usize, fit: &Fit) -> Patch {
     const MARGIN: f32 = 8.0;
     let side = ((PITCH - GAP - 2.0 * MARGIN) / fit.pitch) as u32;
-    let inset = |cell: usize| BORDER + MARGIN + cell as f32 * PITCH;
-    let patch = |index: usize| {
-        let (x, y) = fit.to_array((
-            CHART.left + inset(index % COLUMNS),
-            CHART.top + inset(index / COLUMNS),
-        ));
-        Patch {
-            name: COLOURS[index].0,
-            reflectance: reflectance(index),
-            area: Rect::new(x.round() as u32, y.round() as u32, side, side),
-        }
-    };
-    (0..COLOURS.len()).map(patch).collect()
+    let [(left, top), _] = corners(card, index);
+    let (x, y) = fit.to_array((left + MARGIN, top + MARGIN));
+    Patch {
+        name: COLOURS[index].0,
+        reflectance: patch_colour(index),
+        area: Rect::new(x.round() as u32, y.round() as u32, side, side),
+    }
 }
 
 fn chart_face(x: f32, y: f32) -> Rgb {
@@ -97,7 +132,7 @@ fn chart_face(x: f32, y: f32) -> Rgb {
             .then_some(index)
     };
     match (cell(x, COLUMNS), cell(y, COLOURS.len() / COLUMNS)) {
-        (Some(column), Some(row)) => reflectance(row * COLUMNS + column),
+        (Some(column), Some(row)) => patch_colour(row * COLUMNS + column),
         _ => BOARD,
     }
 }

@@ -1,7 +1,7 @@
 //! The built-in scene: a jetty on a mountain lake. Positions are in its own pixels.
 
 use super::chart::CARDS;
-use super::picture::{Picture, Rgb, box_average, mix, scaled};
+use super::picture::{Picture, Rgb, mix, scaled};
 
 const WIDTH: usize = 1024;
 const HEIGHT: usize = 640;
@@ -16,12 +16,8 @@ pub(super) fn paint() -> Picture {
     let land = Picture::from_fn(WIDTH, SHORE, |x, y| land(x as f32, y as f32, &skyline[x]));
     Picture::from_fn(WIDTH, HEIGHT, |column, row| {
         let (x, y) = (column as f32, row as f32);
-        let on_card = CARDS.iter().find(|card| {
-            (card.left..card.left + card.width).contains(&x)
-                && (card.top..card.top + card.height).contains(&y)
-        });
-        match (on_card, row) {
-            (Some(card), _) => box_average((x - card.left, y - card.top), 1.0, 2, card.face),
+        match (CARDS.iter().find_map(|card| card.colour_at(x, y)), row) {
+            (Some(colour), _) => colour,
             (None, ..SHORE) => land.pixels[row * WIDTH + column],
             (None, SHORE..JETTY) => lake(x, y, &land),
             (None, _) => jetty(x, y),

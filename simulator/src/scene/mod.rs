@@ -9,14 +9,21 @@ mod projection;
 use std::path::Path;
 use std::sync::{Arc, LazyLock, Mutex};
 
+use chart::Card;
 pub use chart::Patch;
+pub(crate) use chart::{PATCHES, patch_colour};
 pub use file::SceneError;
 use picture::Picture;
-use projection::Fit;
-pub(crate) use projection::{NOMINAL_MEAN, Projection, response};
+pub(crate) use picture::Rgb;
+pub(crate) use projection::{Projection, Sprite};
 
+use crate::View;
 use crate::array::Array;
 use crate::board::lock;
+
+/// Mean green, or mean grey, at the nominal light, exposure and gain.
+pub(crate) const NOMINAL_MEAN: f32 = 0.18;
+const RED_WALL: Rgb = [0.6, 0.08, 0.04];
 
 /// A picture in linear sRGB. Clones share it, and its projections onto each kind of array.
 #[derive(Clone)]
@@ -24,32 +31,40 @@ pub struct Scene(Arc<Contents>);
 
 struct Contents {
     picture: Picture,
-    /// Only that scene has the chart and the balloon.
-    built_in: bool,
+    /// Where the picture shows the colour chart.
+    chart: Option<&'static Card>,
+    has_balloon: bool,
     projections: Mutex<Vec<(Array, Arc<Projection>)>>,
 }
 
 impl Scene {
     /// A mountain lake with a colour chart, a resolution star and a drifting balloon.
     pub fn built_in() -> Self {
-        static SCENE: LazyLock<Scene> = LazyLock::new(|| Scene::new(landscape::paint(), true));
+        static SCENE: LazyLock<Scene> =
+            LazyLock::new(|| Scene::new(landscape::paint(), Some(&chart::CHART), true));
         SCENE.clone()
     }
 
     /// An even grey.
     pub fn flat() -> Self {
-        Self::new(Picture::from_fn(1, 1, |_, _| [1.0; 3]), false)
+        static SCENE: LazyLock<Scene> = LazyLock::new(|| Scene::plain([1.0; 3]));
+        SCENE.clone()
     }
 
     /// Reads a PNG, JPEG or Radiance HDR file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, SceneError> {
-        Ok(Self::new(file::load(path.as_ref())?, false))
+        Ok(Self::new(file::load(path.as_ref())?, None, false))
     }
 
-    fn new(picture: Picture, built_in: bool) -> Self {
+    fn plain(colour: Rgb) -> Self {
+        Self::new(Picture::from_fn(1, 1, |_, _| colour), None, false)
+    }
+
+    fn new(picture: Picture, chart: Option<&'static Card>, has_balloon: bool) -> Self {
         Self(Arc::new(Contents {
             picture,
-            built_in,
+            chart,
+            has_balloon,
             projections: Mutex::default(),
         }))
     }
@@ -59,16 +74,21 @@ impl Scene {
         if let Some((_, projection)) = projections.iter().find(|(known, _)| known == array) {
             return Arc::clone(projection);
         }
-        let projection = Arc::new(Projection::new(&self.0.picture, self.0.built_in, array));
+        let projection = Arc::new(Projection::new(&self.0, array));
         projections.push((*array, Arc::clone(&projection)));
         projection
     }
 
-    pub(crate) fn chart(&self, array: &Array) -> Vec<Patch> {
-        if self.0.built_in {
-            chart::patches(&Fit::new(&self.0.picture, array))
-        } else {
-            Vec::new()
+    /// This scene, or what `view` puts in front of it.
+    pub(crate) fn seen_as(&self, view: View) -> Self {
+        static RED: LazyLock<Scene> = LazyLock::new(|| Scene::plain(RED_WALL));
+        static CHART: LazyLock<Scene> =
+            LazyLock::new(|| Scene::new(chart::paint_wall(), Some(&chart::CHART_ON_WALL), false));
+        match view {
+            View::Scene | View::Covered => self.clone(),
+            View::Red => RED.clone(),
+            View::White => Self::flat(),
+            View::Chart => CHART.clone(),
         }
     }
 }

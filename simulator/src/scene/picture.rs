@@ -1,6 +1,6 @@
 //! A picture in linear light.
 
-pub(super) type Rgb = [f32; 3];
+pub(crate) type Rgb = [f32; 3];
 
 pub(super) struct Picture {
     pub width: usize,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bayerd_simulator::{
     Board, BusError, Clock, DelayError, Deviations, Fault, FilterPattern, Flicker, LightColour,
-    Options, Rect, Scene, View,
+    Optics, Options, Rect, Scene, View,
 };
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
@@ -161,6 +161,7 @@ fn noise_is_seeded_and_grows_with_the_root_of_the_signal() {
     let shot = |seed, light| {
         let kac = Kac::streaming(Options {
             seed,
+            optics: Optics::Ideal,
             ..Options::default()
         });
         kac.0.set_light(light);

@@ -1,9 +1,12 @@
-use bayerd_simulator::{Board, Clock, Deviations, FilterPattern, Options, Rect, Scene, View};
+use bayerd_simulator::{
+    Board, Clock, Deviations, FilterPattern, Optics, Options, Rect, Scene, View,
+};
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 
 use crate::rig::{
-    Shot, assert_near, assert_no_violations, assert_violation, noiseless, period_ns, pulse, wait_us,
+    Shot, assert_near, assert_no_violations, assert_violation, deviating, noiseless, period_ns,
+    pulse, wait_us,
 };
 
 const MODE_B: u8 = 0x01;
@@ -18,7 +21,13 @@ const CLOCK_NS: f64 = 100.0;
 struct Hv(Board);
 
 impl Hv {
-    fn at_reset(clock_hz: u32, options: Options) -> Self {
+    fn at_reset(clock_hz: u32, mut options: Options) -> Self {
+        // The tests follow the datasheet's examples.
+        options.deviations.lines_in_low_bytes = true;
+        Self::as_built(clock_hz, options)
+    }
+
+    fn as_built(clock_hz: u32, options: Options) -> Self {
         let (scene, clock) = (Scene::flat(), Clock::new_virtual());
         Self(Board::new("hv7131d", clock_hz, options, scene, clock).unwrap())
     }
@@ -328,4 +337,51 @@ fn deviations_bend_the_gain_law_and_move_the_tile() {
     assert_eq!(shot.frame.truth.tile, FilterPattern::GBRG);
     let green = shot.mean_in(Rect::new(0, 0, 8, 8), 0);
     assert_near(green, 4.0 + 3.1 * 0.18 * 256.0 * 0.648, 0.6);
+}
+
+fn real() -> Hv {
+    Hv::with(Options {
+        optics: Optics::Real,
+        ..noiseless()
+    })
+}
+
+/// The mean of one site above the pedestal, in millivolts.
+fn millivolts(hv: &Hv, exposure_ms: u32) -> f64 {
+    hv.write(MODE_B, &[0x05]);
+    let shot = hv.shot_with(TIME, &(exposure_ms * 10_000).to_be_bytes()[1..]);
+    (shot.mean(1) - 4.0) / 256.0 * 1e3 * f64::from(hv.0.figures().full_scale_volts)
+}
+
+#[test]
+fn it_gives_3150_mv_a_lux_second_and_5_mv_in_50_ms_of_darkness() {
+    let hv = real();
+    hv.0.set_light((28.0 / hv.0.figures().nominal_lux()).into());
+    assert_near(millivolts(&hv, 10), 3150.0 * 28.0 * 0.01, 4.0);
+    hv.0.set_view(View::Covered);
+    assert_near(millivolts(&hv, 1000), 20.0 * 5.0, 2.5);
+}
+
+#[test]
+fn an_exposure_in_lines_is_in_the_high_bytes_or_in_the_low() {
+    for (low_bytes, lines) in [(false, 0x0102), (true, 0x0203)] {
+        let hv = Hv::as_built(
+            10_000_000,
+            deviating(|chip| chip.lines_in_low_bytes = low_bytes),
+        );
+        let exposure_us = hv.shot_with(TIME, &[1, 2, 3]).frame.truth.exposure_us;
+        assert_near(exposure_us, f64::from(lines) * 64.8, 1e-6);
+    }
+}
+
+#[test]
+fn an_hv7131r_answers_at_the_same_address_and_must_not_be_written() {
+    for identity in [1, 2] {
+        let hv = Hv::at_reset(10_000_000, deviating(|chip| chip.identity = identity));
+        pulse(&hv.0, "reset", false, 1000);
+        assert_eq!(hv.read(0x00), [identity]);
+        assert_no_violations(&hv.0);
+        hv.write(RESET_LEVEL, &[40]);
+        assert_eq!(hv.0.violations().len(), usize::from(identity == 2));
+    }
 }

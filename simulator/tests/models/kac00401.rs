@@ -7,7 +7,8 @@ use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 
 use crate::rig::{
-    Kac, Shot, assert_near, assert_no_violations, assert_violation, noiseless, period_ns,
+    Kac, Shot, assert_near, assert_no_violations, assert_violation, deviating, noiseless,
+    period_ns, pulse,
 };
 
 /// An even grey at 251 rows: 0.18 of 4096 for each 10 ms.
@@ -449,5 +450,61 @@ fn no_register_contents_can_crash_it() {
                 shot.frame.stride() * shot.frame.height as usize
             );
         }
+    }
+}
+
+#[test]
+fn the_mono_part_can_have_a_gain_for_odd_and_for_even_columns() {
+    let options = deviating(|chip| chip.site_sensitivity = [1.0, 0.839, 1.0, 0.839]);
+    let kac = Kac::with(
+        "kac00401_mono",
+        options,
+        Scene::flat(),
+        Clock::new_virtual(),
+    )
+    .started();
+    // The window begins with an odd column.
+    let signals = |shot: Shot| [0, 1, 2, 3].map(|site| shot.mean(site) - BLACK);
+    let [odd, even, ..] = signals(kac.shot());
+    assert_near(odd / even, 0.839, 0.002);
+    for signal in signals(kac.shot_with(&[(0x29, 0x04), (0x40, 1), (0x42, 7), (0x43, 7)])) {
+        assert_near(signal, even, 1.0);
+    }
+    assert_eq!(kac.0.violations(), []);
+}
+
+#[test]
+fn the_charge_pump_needs_the_divider_that_gives_12_to_24_mhz() {
+    for (mclk_mhz, legal) in [(12, 0..=0), (24, 0..=1), (36, 1..=1), (48, 1..=2)] {
+        for code in 0..4 {
+            let (scene, clock) = (Scene::flat(), Clock::new_virtual());
+            let board = Board::new(
+                "kac00401_mono",
+                mclk_mhz * 1_000_000,
+                noiseless(),
+                scene,
+                clock,
+            );
+            let kac = Kac(board.unwrap());
+            kac.update(&[(0x50, code), (0x03, 0)]);
+            assert_eq!(
+                kac.0.violations().is_empty(),
+                legal.contains(&code),
+                "{mclk_mhz} {code}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_snapshot_is_a_whole_frame_on_every_chip_only_with_an_itime_of_0() {
+    for (use_itime, itime, rows) in [(false, 1, 496.0), (true, 0, 496.0), (true, 1, 1.0)] {
+        let kac = Kac::colour(
+            deviating(|chip| chip.snapshots_use_itime = use_itime),
+            Scene::flat(),
+        );
+        kac.update(&[(0x16, itime), (0x25, 0x20), (0x03, 0)]);
+        pulse(&kac.0, "trigger", true, 1000);
+        assert_near(kac.shot().frame.truth.exposure_us, rows * Kac::ROW_US, 0.01);
     }
 }

@@ -2,17 +2,26 @@
 
 use std::time::Duration;
 
-use bayerd_simulator::{Board, Clock, Frame, Options, Rect, Scene};
+use bayerd_simulator::{Board, Clock, Deviations, Frame, Optics, Options, Rect, Scene};
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
 
 const PATIENCE_NS: u64 = 20_000_000_000;
 
+/// Exact codes, for tests of registers and timing.
 pub fn noiseless() -> Options {
     Options {
+        optics: Optics::Ideal,
         noise: 0.0,
         ..Options::default()
     }
+}
+
+/// The same, on a chip that differs from its datasheet.
+pub fn deviating(change: impl FnOnce(&mut Deviations)) -> Options {
+    let mut options = noiseless();
+    change(&mut options.deviations);
+    options
 }
 
 #[track_caller]
@@ -21,6 +30,11 @@ pub fn assert_near(actual: f64, expected: f64, tolerance: f64) {
         (actual - expected).abs() <= tolerance,
         "{actual} is not within {tolerance} of {expected}"
     );
+}
+
+#[track_caller]
+pub fn assert_share(actual: f64, expected: f64, share: f64) {
+    assert_near(actual, expected, share * expected);
 }
 
 #[track_caller]

@@ -1,8 +1,11 @@
-use bayerd_simulator::{Board, Clock, DelayError, Deviations, FilterPattern, Options, Scene, View};
+use bayerd_simulator::{
+    Board, Clock, DelayError, Deviations, FilterPattern, Optics, Options, Rect, Scene, View,
+};
 use embedded_hal::i2c::I2c;
 
 use crate::rig::{
-    Shot, assert_near, assert_no_violations, assert_violation, noiseless, period_ns, pulse, wait_us,
+    Shot, assert_near, assert_no_violations, assert_violation, deviating, noiseless, period_ns,
+    pulse, wait_us,
 };
 
 const POWER: u8 = 0x0C;
@@ -318,7 +321,6 @@ fn every_state_between_two_writes_must_be_legal() {
         ((VRD, 0), "vrd must exceed"),
         ((VCW + 1, 0x69), "(Table 41)"),
         ((CINT + 1, 0xF4), "cint"),
-        ((0x43, 0x40), "progressive"),
         ((0x0A, 251), "1.25 V (2.2.5)"),
         ((0x0D, 1), "factory-use bits"),
         ((0x61, 0), "(Table 2)"),
@@ -363,4 +365,93 @@ fn a_deviating_chip_has_its_gain_a_frame_late() {
     scm.write(&[(GLOBAL_GAIN, 20)]);
     let raised = [(); 2].map(|()| Shot::take(&scm.0).frame.truth.channel_gains[0] > 1.0);
     assert_eq!(raised, [false, true]);
+}
+
+#[test]
+fn it_has_a_noise_floor_42_db_below_full_scale() {
+    let scm = Scm::with(
+        CLOCK_HZ,
+        Options {
+            optics: Optics::Real,
+            ..Options::default()
+        },
+    );
+    scm.0.set_view(View::Covered);
+    // Gain 0.99, and a pedestal of 16 codes.
+    scm.write(&[(0x01, 4), (GLOBAL_GAIN, 4), (0x22, 16)]);
+    Shot::after(&scm.0, 5);
+    let [_, temporal, fixed] = crate::figures::measure(&scm.0, Rect::new(0, 0, 352, 288));
+    assert_near(20.0 * (256.0 / temporal.hypot(fixed)).log10(), 42.0, 0.5);
+    assert_near(fixed / 256.0, 0.004, 0.0002);
+}
+
+#[test]
+fn an_interlaced_frame_is_the_first_third_and_so_on_of_its_rows_and_then_the_others() {
+    let board = Board::new(
+        "scm20025",
+        CLOCK_HZ,
+        noiseless(),
+        Scene::built_in(),
+        Clock::new_virtual(),
+    );
+    let scm = Scm(board.unwrap());
+    scm.0.set_motion(false);
+    scm.restart_with(&[(0x60, 0), (CAPTURE, 0x2A)]);
+    let whole = Shot::after(&scm.0, 5);
+    scm.restart_with(&[(0x43, 0x40)]);
+    let mut last = Shot::after(&scm.0, 5);
+    for field in [0, 1, 0] {
+        let shot = Shot::take(&scm.0);
+        assert_eq!((shot.frame.field, shot.size()), (field, (352, 144)));
+        assert!((0..144).all(|y| shot.at(2 * y, y) == whole.at(2 * y, 2 * y + u32::from(field))));
+        assert_near(
+            (shot.frame.timestamp_ns - last.frame.timestamp_ns) as f64,
+            17_074_165.0,
+            1.0,
+        );
+        last = shot;
+    }
+    assert_no_violations(&scm.0);
+    scm.write(&[(CAPTURE, 0xAA)]);
+    assert_violation(&scm.0, "progressive");
+}
+
+#[test]
+fn a_sync_edge_takes_both_fields_with_the_same_settings() {
+    let scm = Scm::new();
+    scm.restart_with(&[(0x43, 0x40), (CAPTURE, 0x6A)]);
+    pulse(&scm.0, "trigger", true, 1000);
+    scm.write(&[(GLOBAL_GAIN, 20)]);
+    let [first, second] = [(); 2].map(|()| Shot::take(&scm.0).frame);
+    assert_eq!((first.field, second.field), (0, 1));
+    assert_eq!(first.truth.channel_gains, second.truth.channel_gains);
+    assert!(Shot::try_take(&scm.0).is_none());
+}
+
+#[test]
+fn by_the_head_of_table_23_bit_5_samples_tiles_and_bit_4_spaces_them_out() {
+    let scm = Scm::with(CLOCK_HZ, deviating(|chip| chip.other_sampling_bits = true));
+    for (code, capture, width, bayer) in [
+        (0x11, 0x2A, 176, false),
+        (0x21, 0x2E, 176, true),
+        (0x31, 0x2A, 176, true),
+        // Only an HCLK that never pauses shows the spaces.
+        (0x31, 0x2E, 352, true),
+    ] {
+        let shot = scm.shot_with(&[(0x43, code), (CAPTURE, capture)]);
+        assert_eq!(
+            (
+                shot.frame.width,
+                shot.frame.truth.tile == FilterPattern::RGGB
+            ),
+            (width, bayer)
+        );
+    }
+    let held = Shot::take(&scm.0);
+    let [red, green] = [held.at(0, 0), held.at(1, 0)];
+    assert_eq!(
+        [2, 3, 4, 5].map(|x| held.at(x, 0)),
+        [green, green, red, green]
+    );
+    assert_no_violations(&scm.0);
 }

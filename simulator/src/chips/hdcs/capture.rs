@@ -25,8 +25,7 @@ pub struct Capture {
 }
 
 impl Capture {
-    pub fn new(registers: &Registers, clock_hz: u32, now_ns: u64) -> Self {
-        let timing = Timing::new(registers);
+    pub fn new(registers: &Registers, timing: Timing, clock_hz: u32, now_ns: u64) -> Self {
         Self {
             timing,
             clock_hz,
@@ -34,7 +33,7 @@ impl Capture {
             frame: timing.lead_in(),
             gains: History::new(registers.gains()),
             output: Output::new(registers),
-            spoilt: timing.has_exposure_error(),
+            spoilt: timing.has_exposure_error() || !timing.converts,
             flagged_ns: now_ns,
         }
     }
@@ -124,7 +123,8 @@ impl Capture {
         Row {
             address,
             exposure,
-            gain: channels.map(|channel| gains[channel]),
+            // An ADC that is hurried gives no picture.
+            gain: channels.map(|channel| gains[channel] * f32::from(self.timing.converts)),
             offset: [PEDESTAL; 4],
         }
     }

@@ -18,11 +18,27 @@ use timing::Timing;
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::cycles_to_ns;
-use crate::{FilterPattern, Rect};
+use crate::figures::{
+    ADC_SHARE_OF_WELL, USUAL_OFFSET_PATTERN, USUAL_RESPONSE_PATTERN, electrons_per_second,
+};
+use crate::{Deviations, Figures, FilterPattern, Rect};
 
 /// Table 37: the picture has a lit border, and dark pixels around that.
 const BORDER: u32 = 4;
 const DARK: u32 = 8;
+
+/// Table 1.
+pub(super) const FIGURES: Figures = Figures {
+    volts_per_lux_second: 1.1,
+    full_scale_volts: 1.3 * ADC_SHARE_OF_WELL,
+    full_scale_electrons: 81_000.0 * ADC_SHARE_OF_WELL,
+    full_well_electrons: 81_000.0,
+    read_noise_electrons: 40.0,
+    dark_electrons_per_second: electrons_per_second(0.1, 9.0),
+    offset_pattern: USUAL_OFFSET_PATTERN,
+    response_pattern: USUAL_RESPONSE_PATTERN,
+    filter_peaks: None,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Size {
@@ -38,6 +54,7 @@ pub(crate) struct Hdcs {
     uart: bool,
     /// What the count byte leaves out: one byte by Table 41, none by 5.4.3.
     uncounted: u16,
+    deviations: Deviations,
     registers: Registers,
     serial: Serial,
     /// When nRST went low.
@@ -65,6 +82,7 @@ impl Hdcs {
             clock_hz: setup.clock_hz,
             uart: setup.options.uart,
             uncounted: (!setup.options.uart_counts_n).into(),
+            deviations: setup.options.deviations.clone(),
             serial: Serial::new(&registers),
             registers,
             reset_since_ns: None,
@@ -138,9 +156,14 @@ impl Hdcs {
         self.registers.store(CONTROL, value);
         match (value & RUN != 0, &self.capture) {
             (true, None) => {
-                self.capture = Some(Capture::new(&self.registers, self.clock_hz, cx.now_ns));
+                let timing = Timing::new(&self.registers, &self.deviations);
+                self.capture = Some(Capture::new(
+                    &self.registers,
+                    timing,
+                    self.clock_hz,
+                    cx.now_ns,
+                ));
                 self.registers.set(STATUS, RF);
-                let timing = Timing::new(&self.registers);
                 rules::check(cx, &self.registers, &timing, &self.array, self.clock_hz);
             }
             (true, Some(_)) if !was_running => {
@@ -179,6 +202,10 @@ impl Hdcs {
 impl Chip for Hdcs {
     fn array(&self) -> Array {
         self.array
+    }
+
+    fn figures(&self) -> Figures {
+        FIGURES
     }
 
     fn default_bus_hz(&self) -> u32 {

@@ -33,6 +33,10 @@ pub fn check(
             (8..=10).contains(&ares),
             "ARES must be 8, 9 or 10 bits (2.2.10)",
         ),
+        (
+            timing.converts,
+            "this chip needs ASTRT 3, and a column period of 14 clocks or more",
+        ),
         (psmp >= 4, "PSMP must be 4 to 31 (2.2.15)"),
         (
             psmp + CTO + 1 >= ares,

@@ -3,6 +3,7 @@
 use super::registers::{
     CONFIG, CSS, FWCOL, FWROW, LWCOL, LWROW, ROWEXPL, RSS, Registers, SROWEXPL, TCTRL,
 };
+use crate::Deviations;
 
 /// Start overhead.
 pub const TSO: u64 = 1;
@@ -60,10 +61,12 @@ pub struct Timing {
     pub ct: u64,
     rexp: u64,
     srowexp: u64,
+    /// The ADCs have the time that they need.
+    pub converts: bool,
 }
 
 impl Timing {
-    pub fn new(registers: &Registers) -> Self {
+    pub fn new(registers: &Registers, deviations: &Deviations) -> Self {
         let axis = |first, last, flag| {
             Axis::new(
                 registers.byte(first),
@@ -72,6 +75,9 @@ impl Timing {
             )
         };
         let tctrl = u64::from(registers.byte(TCTRL));
+        let (psmp, astrt) = (tctrl & 0x1F, tctrl >> 5);
+        let ct = CTO + psmp + astrt + 2;
+        let halved = deviations.doubled_row_exposure && registers.has(CONFIG, RSS);
         Self {
             mode: match registers.byte(CONFIG) & 3 {
                 1 => Mode::Shutter,
@@ -80,9 +86,10 @@ impl Timing {
             },
             rows: axis(FWROW, LWROW, RSS),
             columns: axis(FWCOL, LWCOL, CSS),
-            ct: CTO + (tctrl & 0x1F) + (tctrl >> 5) + 2,
-            rexp: registers.word(ROWEXPL),
+            ct,
+            rexp: registers.word(ROWEXPL) >> u8::from(halved),
             srowexp: registers.word(SROWEXPL),
+            converts: !deviations.slow_columns || astrt == 3 && ct >= 14,
         }
     }
 

@@ -9,18 +9,32 @@ mod scan;
 
 use analog::{Analog, OutputType};
 use frame::FrameInProgress;
-use registers::{Registers, SINGLE_SHOT, TITM, TITU};
+use registers::{MODE_A, Registers, SINGLE_SHOT, TITM, TITU};
 use scan::{COLUMNS, ROWS, Scan};
 
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::cycles_to_ns;
+use crate::figures::ADC_SHARE_OF_WELL;
 use crate::history::History;
-use crate::{FilterPattern, Rect};
+use crate::{Figures, FilterPattern, Rect};
 
 const ADDRESS: u8 = 0x11;
 const MAX_BUS_HZ: u32 = 400_000;
 const MAX_MCLK_HZ: u32 = 15_000_000;
+
+/// The datasheet counts no electrons, so these and the noise are the HDCS's, a chip of the same years.
+const ELECTRONS_PER_VOLT: f32 = 1.0 / 16e-6;
+const SATURATION_VOLTS: f32 = 1.25;
+/// "Electro-Optical Characteristics". The dark signal is 5 mV in 50 ms, at 40 °C.
+const FIGURES: Figures = Figures {
+    volts_per_lux_second: 3.15,
+    full_scale_volts: SATURATION_VOLTS * ADC_SHARE_OF_WELL,
+    full_scale_electrons: SATURATION_VOLTS * ADC_SHARE_OF_WELL * ELECTRONS_PER_VOLT,
+    full_well_electrons: SATURATION_VOLTS * ELECTRONS_PER_VOLT,
+    dark_electrons_per_second: 0.005 / 0.05 * ELECTRONS_PER_VOLT,
+    ..super::hdcs::FIGURES
+};
 
 #[derive(Clone)]
 pub(crate) struct Hv7131d {
@@ -67,12 +81,13 @@ enum State {
 
 impl Hv7131d {
     pub fn power_up(setup: &Setup, cx: &mut Context) -> Box<dyn Chip> {
-        let registers = Registers::at_reset();
+        let deviations = &setup.options.deviations;
+        let registers = Registers::at_reset(deviations.identity);
         let mut chip = Self {
             mclk_hz: setup.clock_hz,
-            lines_at: match setup.options.deviations.other_addresses {
-                true => TITU,
-                false => TITM,
+            lines_at: match deviations.lines_in_low_bytes && !deviations.other_addresses {
+                true => TITM,
+                false => TITU,
             },
             analog: History::new(Analog::new(&registers)),
             registers,
@@ -143,7 +158,7 @@ impl Hv7131d {
     fn drive_reset(&mut self, cx: &mut Context, high: bool) {
         if !high {
             self.reset_since_ns.get_or_insert(cx.now_ns);
-            self.registers = Registers::at_reset();
+            self.registers = Registers::at_reset(self.registers.byte(MODE_A));
             self.counts = [0; 2];
         } else if let Some(since_ns) = self.reset_since_ns.take()
             && cx.now_ns - since_ns < cycles_to_ns(8, self.mclk_hz)
@@ -171,6 +186,10 @@ impl Chip for Hv7131d {
             picture: Rect::new(3, 3, 642, 482),
             tile: FilterPattern::RGGB,
         }
+    }
+
+    fn figures(&self) -> Figures {
+        FIGURES
     }
 
     fn default_bus_hz(&self) -> u32 {

@@ -2,7 +2,7 @@
 
 use crate::chip::Context;
 
-const MODE_A: u8 = 0x00;
+pub const MODE_A: u8 = 0x00;
 pub const MODE_B: u8 = 0x01;
 const MODE_C: u8 = 0x02;
 pub const FRS: u8 = 0x10;
@@ -25,6 +25,9 @@ const OFSB: u8 = 0x52;
 const LOW_COUNT: u8 = 0x57;
 const LAST: u8 = 0x5A;
 
+/// Chips with the identities 0 and 1 have been seen to have this map.
+const LAST_IDENTITY: u8 = 1;
+
 // MODE_B
 pub const PIXEL_UNIT: u8 = 1 << 0;
 pub const SINGLE_SHOT: u8 = 1 << 1;
@@ -45,8 +48,9 @@ const RESET_VALUES: [(u8, &[u8]); 5] = [
 pub struct Registers([u8; LAST as usize + 1]);
 
 impl Registers {
-    pub fn at_reset() -> Self {
+    pub fn at_reset(identity: u8) -> Self {
         let mut bytes = [0; _];
+        bytes[usize::from(MODE_A)] = identity;
         for (address, values) in RESET_VALUES {
             bytes[address.into()..][..values.len()].copy_from_slice(values);
         }
@@ -68,6 +72,10 @@ impl Registers {
 
     pub fn write(&mut self, cx: &mut Context, address: u8, value: u8) {
         cx.count_write();
+        if self.byte(MODE_A) > LAST_IDENTITY {
+            return cx
+                .violation("this chip is no HV7131D, and must not be written as one (MODE_A)");
+        }
         let (legal, bits, rule) = match address {
             MODE_B => (
                 value < 0x30,

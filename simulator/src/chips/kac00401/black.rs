@@ -90,6 +90,11 @@ impl Channel {
     }
 }
 
+/// Whether the output follows the black rows: neither bypassed nor with manual fine offsets.
+pub fn is_automatic(bank: &Bank) -> bool {
+    !bank.bit(BLKCONFIG3, 7) && !bank.bit(BLKCONFIG1, 2)
+}
+
 /// How much of an error the chosen method takes up in one frame.
 fn fine_correction(bank: &Bank, error: f32) -> f32 {
     if bank.bit(BLKCONFIG4, 5) {

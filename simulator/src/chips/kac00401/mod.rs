@@ -16,8 +16,9 @@ use shutter::{ResetPointer, Shutter};
 
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
+use crate::figures::{ADC_SHARE_OF_WELL, electrons_per_second};
 use crate::readout::{Column, Readout, Row};
-use crate::{ExternalSync, Filter, FilterPattern, Rect};
+use crate::{ExternalSync, Figures, Filter, FilterPattern, Rect};
 
 const ADDRESS_SADR_LOW: u8 = 0x55;
 const ADDRESS_SADR_HIGH: u8 = 0x33;
@@ -28,12 +29,30 @@ const BAYER: FilterPattern = FilterPattern::RGGB;
 /// The channel (Gr, R, B, Gb) of a pixel, by the parity of its row and its column.
 const CHANNELS: [[usize; 2]; 2] = [[1, 0], [3, 2]];
 
+const DARK_ELECTRONS_PER_SECOND: f32 = electrons_per_second(0.9, 6.7);
+/// That dark current is also given as 0.039 V/s. The ADC's span is not given; with 1 V, the figures
+/// add up to the stated signal-to-noise ratio.
+const FULL_SCALE_ELECTRONS: f32 = DARK_ELECTRONS_PER_SECOND / 0.039;
+/// "Image Sensor Specifications (Linear Mode)".
+const FIGURES: Figures = Figures {
+    volts_per_lux_second: 4.5,
+    full_scale_volts: 1.0,
+    full_scale_electrons: FULL_SCALE_ELECTRONS,
+    full_well_electrons: FULL_SCALE_ELECTRONS / ADC_SHARE_OF_WELL,
+    read_noise_electrons: 4.3 / FULL_SCALE * FULL_SCALE_ELECTRONS,
+    dark_electrons_per_second: DARK_ELECTRONS_PER_SECOND,
+    offset_pattern: 0.0066,
+    response_pattern: 0.012,
+    filter_peaks: None,
+};
+
 #[derive(Clone)]
 pub(crate) struct Kac00401 {
     colour: bool,
     mclk_hz: u32,
     strapped_address: u8,
     sync: Option<ExternalSync>,
+    snapshots_use_itime: bool,
     registers: Registers,
     transfer: Transfer,
     in_reset: bool,
@@ -93,6 +112,7 @@ impl Kac00401 {
                 ADDRESS_SADR_LOW
             },
             sync: setup.options.external_sync,
+            snapshots_use_itime: setup.options.deviations.snapshots_use_itime,
             registers: Registers::at_reset(),
             transfer: Transfer::Idle,
             in_reset: false,
@@ -157,6 +177,8 @@ impl Kac00401 {
             let open_ns = scan.rows_ns(bank.word(SNAPIT));
             until_ns += open_ns;
             shutter = Shutter::External { open_ns };
+        } else if self.snapshots_use_itime {
+            shutter = Shutter::Rolling(ResetPointer::new(bank, &scan));
         }
         self.state = State::Snapping { until_ns, shutter };
     }
@@ -228,6 +250,7 @@ impl FrameInProgress {
                 binned,
                 first_filter == Filter::Green,
             )),
+            cancels_dark: black::is_automatic(bank),
             spoilt: self.clock_changed || self.shutter.misses(scan),
             ..Readout::default()
         }
@@ -249,6 +272,10 @@ impl Chip for Kac00401 {
             picture: active,
             tile,
         }
+    }
+
+    fn figures(&self) -> Figures {
+        FIGURES
     }
 
     fn default_bus_hz(&self) -> u32 {

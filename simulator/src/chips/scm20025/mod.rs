@@ -7,12 +7,13 @@ mod scan;
 mod sequencer;
 
 use registers::{Bank, CAPTURE_MODE, GLOBAL_DOVA, INTERNAL_TIMING, NRV, PRV, RESET_CONTROL};
-use scan::Scan;
+use scan::{Scan, Specimen};
 use sequencer::Sequencer;
 
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
-use crate::{FilterPattern, Rect};
+use crate::figures::electrons_per_second;
+use crate::{Figures, FilterPattern, Rect};
 
 const ADDRESS: u8 = 0x38;
 const COLUMNS: u32 = 384;
@@ -24,10 +25,28 @@ const INIT_NS: u64 = 1_000_000;
 const INTERNAL_TIMING_RULE: &str = "the internal timing register (0x60) must be written 0 (2.3.4)";
 const ONE_REGISTER_RULE: &str = "a transfer carries one register between START and STOP (6.1)";
 
+/// Section 7.0, for the monochrome part.
+const FIGURES: Figures = Figures {
+    volts_per_lux_second: 3.0,
+    // The references' 1.27 V, ahead of the fixed gain of 2 (2.2.4).
+    full_scale_volts: 0.635,
+    // 42 dB above the noise floor of 70 electrons.
+    full_scale_electrons: 8_800.0,
+    // 0.14 µJ/cm² at 550 nm on a pixel of 7.8 µm, at a quantum efficiency of 18%.
+    full_well_electrons: 42_500.0,
+    // What the dark pattern leaves of the noise floor.
+    read_noise_electrons: 60.5,
+    dark_electrons_per_second: electrons_per_second(0.2, 7.8),
+    offset_pattern: 0.004,
+    // 12% from peak to peak among 10 000 pixels, which span 7.7 standard deviations.
+    response_pattern: 0.12 / 7.7,
+    filter_peaks: Some([12.0, 11.0, 8.0]),
+};
+
 #[derive(Clone)]
 pub(crate) struct Scm20025 {
     tile: FilterPattern,
-    mclk_hz: u32,
+    specimen: Specimen,
     other_addresses: bool,
     /// The sequencer has the shadows.
     registers: Bank,
@@ -59,7 +78,10 @@ impl Scm20025 {
     pub fn power_up(setup: &Setup, cx: &Context, tile: FilterPattern) -> Box<dyn Chip> {
         let mut chip = Self {
             tile,
-            mclk_hz: setup.clock_hz,
+            specimen: Specimen {
+                mclk_hz: setup.clock_hz,
+                has_ptm: setup.options.deviations.other_sampling_bits,
+            },
             other_addresses: setup.options.deviations.other_addresses,
             registers: Bank::at_reset(),
             set_up: false,
@@ -74,7 +96,7 @@ impl Scm20025 {
 
     /// Section 6.0, and M2 and M6 of the bus timing: 8 MCLK periods low and 4 high.
     fn max_bus_hz(&self) -> u32 {
-        (self.mclk_hz / 12).min(100_000)
+        (self.specimen.mclk_hz / 12).min(100_000)
     }
 
     /// The place in Table 2 of a register on the bus. Tables 20 and 21 have the offsets one higher.
@@ -96,7 +118,7 @@ impl Scm20025 {
         if self.init != Init::Done || registers.in_standby() || registers.byte(RESET_CONTROL) != 0 {
             self.sequencer = None;
         } else if self.sequencer.is_none() {
-            self.sequencer = Some(Sequencer::start(registers, self.mclk_hz, cx.now_ns));
+            self.sequencer = Some(Sequencer::start(registers, self.specimen, cx.now_ns));
         }
     }
 
@@ -118,7 +140,7 @@ impl Scm20025 {
         self.start_or_stop(cx);
         if let Some(sequencer) = &mut self.sequencer {
             sequencer.follow(&self.registers, address, changed, cx.now_ns);
-            let scan = Scan::new(&self.registers, self.mclk_hz);
+            let scan = Scan::new(&self.registers, self.specimen);
             rules::check_state(cx, &self.registers, &scan);
             if !matches!(address, NRV | PRV) {
                 rules::check_centred(cx, &self.registers);
@@ -164,6 +186,19 @@ impl Chip for Scm20025 {
         }
     }
 
+    fn figures(&self) -> Figures {
+        // A colour part takes 0.3 µJ/cm² to saturate.
+        let passed = if self.tile == FilterPattern::MONO {
+            1.0
+        } else {
+            0.14 / 0.3
+        };
+        Figures {
+            volts_per_lux_second: passed * FIGURES.volts_per_lux_second,
+            ..FIGURES
+        }
+    }
+
     fn default_bus_hz(&self) -> u32 {
         self.max_bus_hz()
     }
@@ -182,7 +217,7 @@ impl Chip for Scm20025 {
         };
         cx.require_all(&[
             (
-                (1_000_000..=13_500_000).contains(&self.mclk_hz),
+                (1_000_000..=13_500_000).contains(&self.specimen.mclk_hz),
                 "MCLK must be 1 to 13.5 MHz (7.0)",
             ),
             (

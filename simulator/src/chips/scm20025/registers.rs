@@ -111,6 +111,11 @@ impl Bank {
         self.bit(CAPTURE_MODE, 6)
     }
 
+    /// sm.
+    pub fn interlaced(&self) -> bool {
+        self.bit(SUB_SAMPLE, 6)
+    }
+
     pub fn write(&mut self, cx: &mut Context, address: u8, value: u8) {
         let Some((_, bits)) = entry(address).filter(|_| address != DEVICE_ID) else {
             return cx.violation(format!(

@@ -1,7 +1,7 @@
 //! What must hold of the registers.
 
 use super::analog::references_mv;
-use super::registers::{Bank, SUB_SAMPLE};
+use super::registers::Bank;
 use super::scan::Scan;
 use super::{COLUMNS, ROWS};
 use crate::chip::Context;
@@ -36,8 +36,8 @@ pub fn check_state(cx: &mut Context, bank: &Bank, scan: &Scan) {
             "cint must not exceed vrd (2.1.1)",
         ),
         (
-            !bank.bit(SUB_SAMPLE, 6),
-            "the scan must be progressive: bit 6 of 0x43 is unused (Table 23)",
+            !(bank.interlaced() && scan.global_shutter),
+            "SFCM must be progressive: only CFCM has an interlaced output (3.1)",
         ),
         (
             low <= CENTRE_MV && CENTRE_MV <= high && low < high,

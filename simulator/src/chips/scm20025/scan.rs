@@ -1,12 +1,20 @@
 //! The window, the virtual frame and the integration time (sections 2.1.5 to 2.1.8).
 
 use super::registers::{
-    Bank, CINT, INTERNAL_TIMING, SINT, SUB_SAMPLE, VCW, VRD, WCP, WCW, WRD, WRP,
+    Bank, CAPTURE_MODE, CINT, INTERNAL_TIMING, SINT, SUB_SAMPLE, VCW, VRD, WCP, WCW, WRD, WRP,
 };
 use crate::clock::cycles_to_ns;
 
 /// Tlim, in clocks. It also stands in for Tfc, whose formula is lost.
 const CLAMP_ROW: u64 = 399;
+
+/// What a scan depends on besides the registers.
+#[derive(Clone, Copy)]
+pub struct Specimen {
+    pub mclk_hz: u32,
+    /// Bits 5 and 4 of register 43h are cm and ptm, and not unused and cm (Table 23).
+    pub has_ptm: bool,
+}
 
 /// The window's rows or columns.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,6 +32,13 @@ impl Axis {
     pub fn offsets(self) -> impl Iterator<Item = u32> {
         (0..=self.depth).filter(move |offset| offset % self.period < self.pattern)
     }
+
+    /// What a clock that never pauses finds on the pins if each pixel comes in its own time:
+    /// where one was skipped, the last that was kept.
+    pub fn held_offsets(self) -> impl Iterator<Item = u32> {
+        let skipped = move |offset: u32| (offset % self.period + 1).saturating_sub(self.pattern);
+        (0..=self.depth).map(move |offset| offset - skipped(offset))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -31,6 +46,10 @@ pub struct Scan {
     pub rows: Axis,
     pub columns: Axis,
     pub global_shutter: bool,
+    /// Two if interlaced, which only the rolling shutter is (3.1).
+    pub fields: u8,
+    /// Sub-sampled pixels are spaced out by ptm, and HCLK runs on between them.
+    pub holds_pixels: bool,
     pub vrd: u32,
     pub vcw: u32,
     pub cint: u32,
@@ -40,8 +59,8 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub fn new(bank: &Bank, mclk_hz: u32) -> Self {
-        let pattern = if bank.bit(SUB_SAMPLE, 4) { 2 } else { 1 };
+    pub fn new(bank: &Bank, Specimen { mclk_hz, has_ptm }: Specimen) -> Self {
+        let pattern = 1 + u32::from(bank.bit(SUB_SAMPLE, if has_ptm { 5 } else { 4 }));
         let axis = |pointer, depth, shift: u8| Axis {
             first: bank.word(pointer),
             depth: bank.word(depth),
@@ -56,6 +75,8 @@ impl Scan {
             rows: axis(WRP, WRD, 2),
             columns: axis(WCP, WCW, 0),
             global_shutter: bank.global_shutter(),
+            fields: 1 + u8::from(bank.interlaced() && !bank.global_shutter()),
+            holds_pixels: has_ptm && bank.bit(SUB_SAMPLE, 4) && bank.bit(CAPTURE_MODE, 2),
             vrd: bank.word(VRD),
             vcw: bank.word(VCW),
             cint: bank.word(CINT),
@@ -93,6 +114,7 @@ impl Scan {
 
     /// Whether a rolling reset that set out under `earlier` suits this frame's rows.
     pub fn continues(&self, earlier: &Self) -> bool {
-        (self.rows, self.row_clocks) == (earlier.rows, earlier.row_clocks)
+        (self.rows, self.row_clocks, self.fields)
+            == (earlier.rows, earlier.row_clocks, earlier.fields)
     }
 }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::analog;
 use super::registers::{Bank, COLUMN_DOVA_CONTROL};
-use super::scan::Scan;
+use super::scan::{Scan, Specimen};
 use crate::chip::Context;
 use crate::history::History;
-use crate::readout::{Readout, Row};
+use crate::readout::{Column, Readout, Row};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -24,8 +24,10 @@ enum Phase {
 /// It exists while the chip is neither reset nor in standby.
 #[derive(Clone)]
 pub struct Sequencer {
-    mclk_hz: u32,
+    specimen: Specimen,
     phase: Phase,
+    /// Each field of an interlaced frame takes a virtual frame.
+    field: u8,
     /// When this frame's first row is read.
     start_ns: u64,
     shadow: Bank,
@@ -38,13 +40,14 @@ pub struct Sequencer {
 }
 
 impl Sequencer {
-    pub fn start(written: &Bank, mclk_hz: u32, now_ns: u64) -> Self {
+    pub fn start(written: &Bank, specimen: Specimen, now_ns: u64) -> Self {
         let mut sequencer = Self {
-            mclk_hz,
+            specimen,
             phase: Phase::AwaitingSync,
+            field: 0,
             start_ns: now_ns,
             shadow: written.clone(),
-            scan: Scan::new(written, mclk_hz),
+            scan: Scan::new(written, specimen),
             gains: History::new(analog::gains(written, written)),
             exposure_ns: History::new(0),
             clamped_ns: 0,
@@ -89,6 +92,10 @@ impl Sequencer {
                 self.clamped_ns += self.scan.rows_ns(1);
                 self.phase = Phase::Blanking;
             }
+            Phase::Blanking if self.field + 1 < self.scan.fields => {
+                (self.field, self.start_ns) = (self.field + 1, cx.now_ns);
+                self.phase = Phase::Reading;
+            }
             Phase::LeadIn | Phase::Blanking => self.begin_frame(written, cx.now_ns),
             Phase::AwaitingSync => {}
         }
@@ -115,9 +122,9 @@ impl Sequencer {
 
     fn latch(&mut self, written: &Bank, now_ns: u64) {
         self.shadow = written.clone();
-        self.scan = Scan::new(written, self.mclk_hz);
+        self.scan = Scan::new(written, self.specimen);
         self.gains.set(now_ns, analog::gains(written, written));
-        self.spoilt = false;
+        (self.field, self.spoilt) = (0, false);
     }
 
     fn expose(&mut self, phase: Phase, now_ns: u64) {
@@ -153,14 +160,24 @@ impl Sequencer {
         };
         // Section 5.4.3: what lies outside the virtual frame is lost.
         let rows_sent = rows.offsets().take_while(|&row| row <= self.scan.vrd);
-        let columns_sent = columns.offsets().take_while(|&x| x <= self.scan.vcw);
+        let of_field = rows_sent
+            .skip(self.field.into())
+            .step_by(self.scan.fields.into());
+        let columns_sent = |offsets: &mut dyn Iterator<Item = u32>| -> Vec<Column> {
+            let sent = offsets.take_while(|&x| x <= self.scan.vcw);
+            sent.map(|x| analog::column(&self.shadow, written, columns.first + x))
+                .collect()
+        };
         Readout {
             start_ns: self.start_ns,
-            rows: rows_sent.map(row).collect(),
-            columns: columns_sent
-                .map(|offset| analog::column(&self.shadow, written, columns.first + offset))
-                .collect(),
+            field: self.field,
+            rows: of_field.map(row).collect(),
+            columns: match self.scan.holds_pixels {
+                true => columns_sent(&mut columns.held_offsets()),
+                false => columns_sent(&mut columns.offsets()),
+            },
             adc_bits: analog::ADC_BITS,
+            cancels_dark: true,
             spoilt: self.spoilt,
             ..Readout::default()
         }

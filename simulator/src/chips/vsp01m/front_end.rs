@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::ccd::{ARRAY, Charge, Run};
 use super::registers::{Bank, CDS_GAIN, DATA_OUT, DPGA, HOT_PIXEL, OB_CLAMP, STANDBY};
+use crate::Figures;
 use crate::chip::{Context, Setup};
 use crate::deviations::Defects;
+use crate::figures::USUAL_RESPONSE_PATTERN;
 use crate::readout::{Knee, Row};
 use crate::render::NOMINAL_EXPOSURE_NS;
 use crate::scene::NOMINAL_MEAN;
@@ -18,6 +20,22 @@ const LOOP_TIME_CONSTANT_S: f32 = 40.7e-6;
 const UNUSED_PIXELS: u32 = 6;
 const MAX_INPUT: f32 = 1.3;
 const WAKING_NS: u64 = 300_000_000;
+
+/// The datasheet gives the input's 1 V and 1.3 V, and noise 76 dB below full scale. The rest is the
+/// CCD's, and is invented with it.
+pub const FIGURES: Figures = Figures {
+    volts_per_lux_second: 3.0,
+    full_scale_volts: 1.0,
+    full_scale_electrons: 20_000.0,
+    full_well_electrons: 20_000.0 * MAX_INPUT,
+    // The CCD's 8 electrons and the front end's 3.2.
+    read_noise_electrons: 8.6,
+    dark_electrons_per_second: 1.0,
+    // All of a CCD's pixels leave through one amplifier.
+    offset_pattern: 0.0,
+    response_pattern: USUAL_RESPONSE_PATTERN,
+    filter_peaks: None,
+};
 
 #[derive(Clone)]
 pub struct FrontEnd {
@@ -116,6 +134,11 @@ impl FrontEnd {
         }
         cx.violation("CLPOB is low over picture columns");
         hot + pictured as f32 * converted(NOMINAL_MEAN * duration)
+    }
+
+    /// Whether the loop has seen black pixels since it woke.
+    pub fn is_clamped(&self) -> bool {
+        self.correction.is_some()
     }
 
     pub fn begin_clamp(&mut self) {

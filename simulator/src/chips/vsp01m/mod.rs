@@ -28,7 +28,7 @@ use signal_path::SignalPath;
 use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::{cycles_to_ns, ns_to_cycles};
-use crate::{Edge, ExternalSync};
+use crate::{Edge, ExternalSync, Figures};
 
 const MCK_HZ: RangeInclusive<u32> = 12_000_000..=36_000_000;
 /// The shortest period of a slave's HD (Table 3), and the longest that is simulated.
@@ -213,6 +213,10 @@ impl Vsp01m {
 impl Chip for Vsp01m {
     fn array(&self) -> Array {
         ccd::ARRAY
+    }
+
+    fn figures(&self) -> Figures {
+        front_end::FIGURES
     }
 
     fn default_bus_hz(&self) -> u32 {

@@ -109,6 +109,7 @@ impl SignalPath {
     fn deliver(&self, cx: &mut Context, finished: Option<Readout>) {
         let Some(mut readout) = finished else { return };
         readout.adc_bits = self.bits;
+        readout.cancels_dark = self.front_end.is_clamped();
         readout.knees.extend(self.front_end.saturation());
         // The board adds the drift, which the rows already have as it was in their time.
         for row in &mut readout.rows {

@@ -34,6 +34,7 @@ const HD: u32 = 30;
 const INITIALIZE: u32 = 0x22_0000;
 const R_UPDATE: u32 = 0x26_0000;
 const START_EVENT_1: u32 = 0x28_0000;
+const START_EVENT_2: u32 = 0x2A_0000;
 const END_EVENT: u32 = 0x2C_0000;
 const COUNTER_RESET: u32 = 0x2E_0000;
 const EOF: u32 = 0x3E_0000;

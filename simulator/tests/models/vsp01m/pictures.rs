@@ -1,4 +1,4 @@
-use bayerd_simulator::{DelayError, Deviations, FilterPattern, Rect};
+use bayerd_simulator::{DelayError, Deviations, Fault, FilterPattern, Rect};
 
 use super::*;
 use crate::rig::{assert_near, assert_no_violations, assert_violation};
@@ -316,4 +316,39 @@ fn its_gain_can_come_a_frame_early_or_late() {
         let doubled = (0..4).position(|_| Shot::take(&vsp.0).frame.truth.channel_gains[0] > 1.9);
         assert_eq!(doubled, Some(expected));
     }
+}
+
+#[test]
+fn tri_stated_outputs_give_no_picture_and_are_back_at_once() {
+    let vsp = Vsp::plain().streaming();
+    vsp.write(&[(0x002, 0x04)]);
+    assert!(Shot::take(&vsp.0).bytes.iter().all(|&byte| byte == 0));
+    vsp.write(&[(0x002, 0x00)]);
+    assert_near(green(&Shot::take(&vsp.0)), BLACK + GREY, 0.5);
+    assert_no_violations(&vsp.0);
+}
+
+#[test]
+fn a_shutter_written_in_real_time_does_not_wait_for_r_update() {
+    let lines = |shot: Shot| (shot.frame.truth.exposure_us / LINE_US).floor();
+    for (update, expected) in [(0x08, [371.0, 101.0]), (0x00, [101.0, 101.0])] {
+        // The frame has just been read, and the burst for the next one is yet to come.
+        let vsp = Vsp::plain().streaming();
+        vsp.write(&[(0x000, update)]);
+        vsp.shutter([(1, 0), (1165, 1), (1192, 3), (1193, 0)]);
+        assert_eq!([(); 2].map(|()| lines(Shot::take(&vsp.0))), expected);
+        assert_no_violations(&vsp.0);
+    }
+}
+
+#[test]
+fn with_the_bus_cut_writes_succeed_and_the_frames_go_on_unchanged() {
+    let vsp = Vsp::plain().streaming();
+    let before = Shot::take(&vsp.0);
+    vsp.0.begin_fault(Fault::Nack);
+    vsp.write(&[(0x004, 20), (0x008, 1)]);
+    assert!(Shot::after(&vsp.0, 1).bytes == before.bytes);
+    vsp.0.end_fault(Fault::Nack);
+    vsp.write(&[(0x004, 20)]);
+    assert_eq!(black(&Shot::take(&vsp.0)), 224.0);
 }

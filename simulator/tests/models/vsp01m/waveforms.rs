@@ -77,7 +77,7 @@ fn tables_47_and_52_give_their_figures() {
 }
 
 /// Table 58's start and stop, on a slave whose lines have 2592 clocks.
-fn sweep(pattern: &[u32], event: bool, registers: &[(u32, u32)]) -> Vec<Edge> {
+fn sweep(pattern: &[u32], event: Option<u32>, registers: &[(u32, u32)]) -> Vec<Edge> {
     let mut program = Program::progressive(false);
     program.hs = pattern.to_vec();
     program.template(SPARE[0], &[START_HS_1 | 561]);
@@ -89,8 +89,8 @@ fn sweep(pattern: &[u32], event: bool, registers: &[(u32, u32)]) -> Vec<Edge> {
         SPARE[1] | 80,
         IDLE | 81,
     ];
-    if event {
-        frame.insert(1, START_EVENT_1 | 1);
+    if let Some(event) = event {
+        frame.insert(1, event | 1);
         frame.push(END_EVENT | 81);
     }
     program.frame(0, &frame);
@@ -116,7 +116,7 @@ fn sweep(pattern: &[u32], event: bool, registers: &[(u32, u32)]) -> Vec<Edge> {
 
 #[test]
 fn table_57_starts_three_pixels_late() {
-    let edges = sweep(&TABLE_57, false, &[]);
+    let edges = sweep(&TABLE_57, None, &[]);
     let swept = edges.iter().filter(|edge| edge.pixel > 0);
     assert_eq!(
         swept
@@ -134,7 +134,7 @@ fn table_57_starts_three_pixels_late() {
 #[test]
 fn table_58_stops_on_count_180() {
     // V2N falls at count 1 and rises at 177 + 3.
-    let edges = trace(&sweep(&[0x0601, 0xE6B1, 0xE0B3], false, &[]), "V2N");
+    let edges = trace(&sweep(&[0x0601, 0xE6B1, 0xE0B3], None, &[]), "V2N");
     assert_eq!(
         edges[..3],
         [(1, 564, false), (1, 743, true), (1, 744, false)]
@@ -145,9 +145,21 @@ fn table_58_stops_on_count_180() {
 
 #[test]
 fn an_event_lets_through_the_transfers_from_its_start_to_its_stop() {
-    for (start, stop) in [(0, 29), (2, 5)] {
-        let registers = [(0x030, 0x04), (0x033, 3), (0x037, start), (0x039, stop)];
-        let edges = trace(&sweep(&[0x0601, 0x2650, 0xE0B3], true, &registers), "V2N");
+    for (event, counts, start, stop) in [
+        (START_EVENT_1, 0x037, 0, 29),
+        (START_EVENT_1, 0x037, 2, 5),
+        (START_EVENT_2, 0x03B, 7, 40),
+    ] {
+        let registers = [
+            (0x030, 0x04),
+            (0x033, 3),
+            (counts, start),
+            (counts + 2, stop),
+        ];
+        let edges = trace(
+            &sweep(&[0x0601, 0x2650, 0xE0B3], Some(event), &registers),
+            "V2N",
+        );
         assert_eq!(edges[0], (1, 564 + 180 * start as u16, false));
         assert_eq!(edges.len() as u32, 2 * (stop - start));
     }

@@ -1,3 +1,5 @@
+mod specimens;
+
 use bayerd_simulator::{Board, BusError, Clock, FilterPattern, Options, Rect, Scene};
 use embedded_hal::digital::OutputPin;
 use embedded_hal::i2c::I2c;
@@ -44,7 +46,12 @@ struct Hdcs(Board);
 impl Hdcs {
     /// Stopped, and set for the whole picture at 10 bits, CT 11, gain 1 and 33 rows.
     fn new(model: &str) -> Self {
-        let hdcs = Self(board(model, 25_000_000, false));
+        Self::with(model, noiseless())
+    }
+
+    fn with(model: &str, options: Options) -> Self {
+        let (scene, clock) = (Scene::flat(), Clock::new_virtual());
+        let hdcs = Self(Board::new(model, 25_000_000, options, scene, clock).unwrap());
         let [last_row, last_column] = if hdcs.read(0) == 0 {
             [122, 162]
         } else {
