@@ -71,7 +71,8 @@
     <!--
       Opens a stream of frames on the returned socket, which lasts until the
       caller closes it or leaves the bus. Options: version (u), format (s),
-      mode (s), depth (u) and max_rate (d). See docs/protocol.md.
+      size (s), crop (s), quality (u), mode (s), depth (u) and max_rate (d).
+      See docs/protocol.md.
     -->
     <method name="OpenStream">
       <arg name="options" type="a{sv}" direction="in"/>
@@ -93,10 +94,10 @@
     <!-- One of idle, streaming, recovering and offline. -->
     <property name="State" type="s" access="read"/>
 
-    <!-- The width of a frame, in pixels. -->
+    <!-- The width of the upright picture, in pixels. -->
     <property name="Width" type="u" access="read"/>
 
-    <!-- The height of a frame, in pixels. -->
+    <!-- The height of the upright picture, in pixels. -->
     <property name="Height" type="u" access="read"/>
 
     <!-- The tile and depth of a raw frame, such as grbg12. -->

@@ -50,6 +50,15 @@ impl Output {
         self.quality.unwrap_or(Self::USUAL_QUALITY)
     }
 
+    /// The same output, written so that it equals every other that gives the same frames.
+    pub fn normalised(self) -> Self {
+        let usual = (self.format == Format::Jpeg).then_some(Self::USUAL_QUALITY);
+        Self {
+            quality: self.quality.or(usual),
+            ..self
+        }
+    }
+
     /// Refuses what an upright `picture` of this size cannot give, and says what it can.
     pub fn check(&self, picture: Size) -> Result<(), String> {
         let (format, (least, most)) = (self.format, Self::SIDES.into_inner());

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use bayerd_client::{Camera, Frame, Frames, Record, StreamOptions};
+use bayerd_client::{BusError, Camera, Error, Frame, Frames, Record, StreamOptions};
 use bayerd_imaging::{Planes, RawFormat, Size};
 
 /// How long a stream may be silent before we ask why.
@@ -24,11 +24,18 @@ pub struct Silence {
 }
 
 impl Feed {
-    pub async fn open(camera: &Camera, options: StreamOptions) -> Result<Self> {
-        Ok(Self {
-            camera: camera.clone(),
-            frames: camera.frames(&options).await?,
-        })
+    /// Makes do with a shorter queue where the daemon's memory has no room for the one asked for.
+    pub async fn open(camera: &Camera, mut options: StreamOptions) -> Result<Self> {
+        let frames = loop {
+            match camera.frames(&options).await {
+                Err(Error::Call(BusError::LimitExceeded(_))) if options.depth > 1 => {
+                    options.depth /= 2
+                }
+                opened => break opened?,
+            }
+        };
+        let camera = camera.clone();
+        Ok(Self { camera, frames })
     }
 
     async fn next_or_silence(&mut self) -> Result<Result<Frame, Silence>> {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod feed;
+mod framing;
 mod global;
 mod output;
 mod pattern;

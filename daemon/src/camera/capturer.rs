@@ -1,18 +1,16 @@
 //! From the bridge's buffer to the clients, for one run of the sensor.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bayerd_devices::video::Frame;
 use bayerd_drivers::Achieved;
 use bayerd_engine::weave::{Rows, Weaver};
-use bayerd_engine::{Analyser, Arrival, Label};
-use bayerd_imaging::{Developer, Format, RawFormat, RawView, Size};
-use bayerd_streams::{Canvas, Layout, Outlet, Picture, Pool};
+use bayerd_engine::{Analyser, Arrival};
+use bayerd_imaging::{Format, Size};
+use bayerd_streams::{Captured, Outlet, Pool};
 use tracing::{debug, warn};
 
-use super::demosaic::Chooser;
 use super::shared::Shared;
 use crate::hardware::{Bridge, Event, Fault};
 use crate::lock;
@@ -77,13 +75,7 @@ pub struct Pipeline {
     pictures: Pool,
     /// The bridge's number for the frame that should come next.
     expected: Option<u64>,
-    publisher: Publisher,
-}
-
-struct Publisher {
     outlet: Outlet,
-    developer: Developer,
-    demosaic: Chooser,
     log: Throttle,
 }
 
@@ -105,12 +97,8 @@ impl Capturer {
                 analyser: Analyser::default(),
                 pictures: Pool::default(),
                 expected: None,
-                publisher: Publisher {
-                    outlet,
-                    developer: Developer::default(),
-                    demosaic: Chooser::default(),
-                    log: Throttle::default(),
-                },
+                outlet,
+                log: Throttle::default(),
             },
         }
     }
@@ -187,10 +175,11 @@ impl Pipeline {
             (frame.sequence, frame.timestamp_ns) = (woven.sequence, woven.timestamp_ns);
         }
         let recipe = shared.engine().recipe();
-        let mut canvas = Canvas::new(&self.pictures);
-        let layout = layout_of(Format::Raw, frame.pixels.format(), recipe.picture_size());
-        let pixels = canvas.pixels(layout).map_err(Fault::Memory)?;
-        let analysis = self.analyser.analyse(&frame.pixels, &recipe, pixels)?;
+        let (width, height) = recipe.picture_size();
+        let planes = Format::Raw.planes(frame.pixels.format().bits(), Size::new(width, height));
+        let mut pixels = self.pictures.take(planes.bytes()).map_err(Fault::Memory)?;
+        let analysis = (self.analyser).analyse(&frame.pixels, &recipe, pixels.bytes_mut())?;
+        let pixels = self.pictures.share(pixels);
         let lost = skipped(&mut self.expected, frame.sequence);
         shared.counters.drops.add(lost);
         let arrival = Arrival {
@@ -200,16 +189,25 @@ impl Pipeline {
             mark: frame.mark,
             dequeued_ns,
         };
-        let label = shared.engine().frame(arrival, analysis);
-        let (Some(label), Some(raw)) = (label, canvas.finish()) else {
+        let Some(label) = shared.engine().frame(arrival, analysis) else {
             return Ok(false);
         };
         shared.counters.frames.add(1);
-        // `raw` goes out first. The loops' answer then goes to the chip while the rest is developed.
-        let after_raw = || shared.inbox.frame_arrived();
-        let picture = label.view(raw.pixels())?;
-        self.publisher
-            .publish(&label, &raw, &picture, shared, after_raw);
+        let (picture, recipe) = (label.view(pixels.bytes())?, label.clone());
+        let failure = self.outlet.publish(Captured {
+            record: label.record.clone(),
+            pixels: pixels.clone(),
+            format: picture.format(),
+            may_economise: label.demosaic.is_none(),
+            params: Box::new(move || recipe.develop_params()),
+        });
+        shared.inbox.frame_arrived();
+        if let Some(failure) = failure.filter(|why| self.log.admit(why, dequeued_ns).is_some()) {
+            warn!(
+                camera = shared.config.id,
+                "some clients miss frames: {failure}"
+            );
+        }
         shared.taps.offer(&label, &picture);
         shared.engine().digest(analysis);
         Ok(true)
@@ -227,61 +225,4 @@ impl Pipeline {
 /// How many numbers the bridge left out before `sequence`.
 fn skipped(expected: &mut Option<u64>, sequence: u64) -> u64 {
     sequence.saturating_sub(expected.replace(sequence + 1).unwrap_or(sequence))
-}
-
-fn layout_of(format: Format, raw: RawFormat, (width, height): (u32, u32)) -> Layout {
-    let layout = format.planes(raw.bits(), Size::new(width, height));
-    Layout {
-        width,
-        height,
-        stride: layout.stride() as u32,
-        size: layout.bytes(),
-    }
-}
-
-impl Publisher {
-    fn publish(
-        &mut self,
-        label: &Label,
-        raw: &Picture,
-        picture: &RawView<'_>,
-        shared: &Shared,
-        after_raw: impl FnOnce(),
-    ) {
-        let mut after_raw = Some(after_raw);
-        let mut params = label.develop_params();
-        params.demosaic = label.demosaic.unwrap_or(self.demosaic.choice());
-        let size = (picture.width(), picture.height());
-        let began_ns = shared.now_ns();
-        let mut has_demosaiced = false;
-        let published = self.outlet.publish(&label.record, |format, canvas| {
-            if format == Format::Raw {
-                canvas.show(raw);
-                return Ok(());
-            }
-            if let Some(after_raw) = after_raw.take() {
-                after_raw();
-            }
-            has_demosaiced |= format != Format::Bayer8;
-            let pixels = canvas.pixels(layout_of(format, picture.format(), size))?;
-            let developed = self.developer.develop(picture, &params, format, pixels);
-            developed.map_err(io::Error::other)
-        });
-        if let Some(after_raw) = after_raw {
-            after_raw();
-        }
-        let ended_ns = shared.now_ns();
-        if has_demosaiced && label.demosaic.is_none() {
-            let share = (ended_ns - began_ns) as f64 / (label.record.frame_time_us * 1e3);
-            self.demosaic.took(share);
-        }
-        if let Err(error) = published
-            && self.log.admit(&error.to_string(), ended_ns).is_some()
-        {
-            warn!(
-                camera = shared.config.id,
-                "some clients miss frames: {error}"
-            );
-        }
-    }
 }

@@ -1,11 +1,11 @@
 //! One camera, as the bus sees it.
 //!
 //! Behind it run two threads. The [`Controller`] owns the driver and does all that takes the chip's
-//! bus; the capturer owns the bridge and does the pixel work. So a slow write never delays a frame.
+//! bus; the capturer owns the bridge, and measures and labels each frame. So a slow write never
+//! delays a frame. The [`Outlet`] develops frames on threads of its own.
 
 mod capturer;
 mod controller;
-mod demosaic;
 mod health;
 mod inbox;
 mod keeper;
@@ -19,7 +19,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bayerd_client::{BusError, StreamOptions};
+use bayerd_client::{BusError, Size, StreamOptions};
 use bayerd_drivers::{self as drivers, ControlSpec, Driver, Refusal, Values};
 use bayerd_engine::{Calibration, Engine, InForce, Options};
 use bayerd_streams::{Hub, Outlet, Peer};
@@ -218,10 +218,10 @@ impl Camera {
     pub fn overview(&self) -> Overview {
         let engine = self.shared.engine();
         let layout = &engine.target().layout;
-        let tile = layout.picture_tile();
+        let (tile, Size { width, height }) = (layout.picture_tile(), engine.upright_size());
         Overview {
-            width: layout.picture.width,
-            height: layout.picture.height,
+            width,
+            height,
             raw_format: match layout.width {
                 // A device that describes itself has not been opened yet.
                 0 => String::new(),
@@ -333,10 +333,12 @@ impl Camera {
 
     pub fn open_stream(&self, options: StreamOptions, peer: Peer) -> Result<OwnedFd, BusError> {
         self.check_online()?;
-        let pixels = |area: drivers::Rect| u64::from(area.width) * u64::from(area.height);
-        let present = pixels(self.shared.engine().target().layout.picture);
-        let usual = pixels(self.shared.engine().chip().default_window());
-        self.outlet.open(options, peer, present.max(usual))
+        let (picture, usual) = {
+            let engine = self.shared.engine();
+            (engine.upright_size(), engine.chip().default_window().size())
+        };
+        let largest = std::cmp::max_by_key(picture, usual, |size| size.pixels());
+        self.outlet.open(options, peer, picture, largest)
     }
 
     /// Runs `work` on the controller's thread, between its own writes.

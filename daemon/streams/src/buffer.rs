@@ -13,7 +13,7 @@ use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
 static NEXT_ID: AtomicU64 = AtomicU64::new(1);
 
 #[derive(Debug)]
-pub(crate) struct Buffer {
+pub struct Buffer {
     id: u64,
     memory: OwnedFd,
     start: *mut c_void,
@@ -62,12 +62,12 @@ impl Buffer {
         self.size
     }
 
-    pub(crate) fn bytes(&self) -> &[u8] {
+    pub fn bytes(&self) -> &[u8] {
         // SAFETY: as for `bytes_mut`, which `&self` excludes.
         unsafe { slice::from_raw_parts(self.start.cast(), self.size as usize) }
     }
 
-    pub(crate) fn bytes_mut(&mut self) -> &mut [u8] {
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
         // SAFETY: the mapping has `size` bytes, the seals keep others from writing or shrinking
         // it, and `&mut self` excludes any other borrow in this process.
         unsafe { slice::from_raw_parts_mut(self.start.cast(), self.size as usize) }

@@ -17,7 +17,7 @@ pub struct Peer {
 }
 
 /// The daemon's streams, and the limits that they share.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Hub {
     ledger: Arc<Ledger>,
     outlets: Arc<Mutex<Vec<Weak<Shared>>>>,
@@ -56,7 +56,7 @@ impl Hub {
     pub fn has_streams(&self) -> bool {
         let outlets = lock(&self.outlets);
         let mut outlets = outlets.iter().filter_map(Weak::upgrade);
-        outlets.any(|outlet| outlet.has_streams())
+        outlets.any(|outlet| outlet.stream_count() > 0)
     }
 
     /// Ends the streams of a peer that has left the bus.

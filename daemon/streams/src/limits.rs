@@ -1,9 +1,10 @@
-//! How many streams and how much memory users may have.
+//! How many streams, how many outputs and how much memory users may have.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use bayerd_client::{BusError, Format, StreamOptions};
+use bayerd_client::{BusError, Format, Size, StreamOptions};
+use bayerd_types::Output;
 
 use crate::lock;
 
@@ -16,15 +17,22 @@ pub struct Limits {
     pub streams: u64,
     pub bytes_per_user: u64,
     pub bytes: u64,
+    /// Different outputs of one camera, beside the plain formats. Each has a thread.
+    pub outputs: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
+        let machine = rustix::system::sysinfo();
+        // The field has 32 bits on some machines.
+        #[allow(clippy::useless_conversion)]
+        let memory = u64::from(machine.totalram) * u64::from(machine.mem_unit);
         Self {
             streams_per_user: 64,
             streams: 256,
-            bytes_per_user: 1024 * MIB,
-            bytes: 2048 * MIB,
+            bytes_per_user: memory / 4,
+            bytes: memory / 2,
+            outputs: 16,
         }
     }
 }
@@ -56,6 +64,24 @@ impl Ledger {
             limits,
             users: Mutex::default(),
         })
+    }
+
+    /// A plain format is never refused, so that nobody can use up the limit to keep it from others.
+    pub(crate) fn admit_output(
+        &self,
+        output: Output,
+        in_use: impl Iterator<Item = Output>,
+    ) -> Result<(), BusError> {
+        let is_special = |output: &Output| *output != output.format.into();
+        let special: Vec<Output> = in_use.filter(is_special).collect();
+        let most = self.limits.outputs;
+        if !is_special(&output) || special.contains(&output) || special.len() < most {
+            return Ok(());
+        }
+        Err(BusError::LimitExceeded(format!(
+            "the camera has reached the limit of {most} different outputs; ask for the format, \
+             size, crop and quality of an open stream, or close one first"
+        )))
     }
 
     pub(crate) fn reserve(self: &Arc<Self>, uid: u32, bytes: u64) -> Result<Lease, BusError> {
@@ -95,7 +121,7 @@ impl Usage {
         } else if self.bytes.saturating_add(bytes) > room {
             format!(
                 "the stream needs {} MiB, but {} MiB are left of the memory limit of {} MiB \
-                 {scope}; ask for a smaller depth or format, or close another stream",
+                 {scope}; ask for a smaller depth, size or format, or close another stream",
                 bytes.div_ceil(MIB),
                 (room - self.bytes) / MIB,
                 room / MIB
@@ -119,14 +145,21 @@ impl Drop for Lease {
     }
 }
 
-/// The memory of a stream's queue and of the frame being made, for frames of so many pixels.
-pub(crate) fn worst_case_bytes(options: &StreamOptions, pixels: u64) -> u64 {
-    let bits_per_pixel = match options.format {
-        Format::Bayer8 | Format::Gray8 => 8,
-        Format::Nv12 | Format::I420 => 12,
-        Format::Raw => 16,
-        Format::Rgb => 24,
-        _ => 32,
+/// The memory of a stream's queue, and of what it takes to make the next frame.
+pub(crate) fn worst_case_bytes(options: &StreamOptions, largest: Size) -> u64 {
+    let output = options.output();
+    let bytes = |format: Format, size| format.planes(16, size).bytes() as u64;
+    let counted_as = match output.format {
+        // Only noise at the highest quality gives a larger file.
+        Format::Jpeg => Format::Nv12,
+        format => format,
     };
-    pixels.saturating_mul(bits_per_pixel * u64::from(options.depth + 1)) / 8
+    let turned = Size::new(largest.height, largest.width);
+    let [flat, upright] =
+        [largest, turned].map(|size| bytes(counted_as, output.framing(size).size));
+    let picture = match output == output.format.into() && output.format != Format::Jpeg {
+        true => 0,
+        false => bytes(Format::Rgb, largest),
+    };
+    (flat.max(upright).saturating_mul((options.depth + 1).into())).saturating_add(picture)
 }

@@ -1,18 +1,17 @@
 //! One camera's streams.
 
-use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
-use std::{fmt, io};
 
-use bayerd_client::{BusError, Format, Record, StreamOptions};
+use bayerd_client::{BusError, Size, StreamOptions};
 
+use crate::dispatch::Dispatcher;
 use crate::limits::{Ledger, worst_case_bytes};
-use crate::pool::Pool;
+use crate::render::Report;
 use crate::socket::{Alarm, Socket};
-use crate::stream::{Parcel, Stream};
-use crate::{Canvas, Peer, Picture, lock};
+use crate::stream::Stream;
+use crate::{Captured, Peer, lock};
 
 type OnDemand = Box<dyn Fn(bool) + Send + Sync>;
 
@@ -24,26 +23,18 @@ pub(crate) struct Shared {
     ledger: Arc<Ledger>,
     on_demand: OnDemand,
     next_id: AtomicU64,
-    /// Oldest first. Never locked over pixel work or anything that waits.
-    streams: Mutex<BTreeMap<u64, Stream>>,
-}
-
-impl fmt::Debug for Outlet {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Outlet")
-            .field("streams", &self.stream_count())
-            .finish()
-    }
+    /// Never locked over pixel work or anything that waits.
+    dispatcher: Mutex<Dispatcher>,
 }
 
 impl Outlet {
     pub(crate) fn new(ledger: Arc<Ledger>, on_demand: OnDemand) -> Self {
-        let (next_id, streams) = Default::default();
+        let (next_id, dispatcher) = Default::default();
         Self(Arc::new(Shared {
             ledger,
             on_demand,
             next_id,
-            streams,
+            dispatcher,
         }))
     }
 
@@ -52,69 +43,69 @@ impl Outlet {
     }
 
     pub fn stream_count(&self) -> usize {
-        lock(&self.0.streams).len()
+        self.0.stream_count()
     }
 
     /// Opens a stream and gives the client's socket. Must be called on a current-thread runtime.
     ///
-    /// Memory is reserved for frames of `max_pixels`, the largest that any window of this camera
-    /// gives, so that a stream outlives a change of window.
+    /// The options must suit the upright `picture`. Memory is reserved for the `largest` picture
+    /// of this camera, so that a stream outlives a change of window.
     pub fn open(
         &self,
         options: StreamOptions,
         peer: Peer,
-        max_pixels: u64,
+        picture: Size,
+        largest: Size,
     ) -> Result<OwnedFd, BusError> {
-        let lease = self
-            .0
-            .ledger
-            .reserve(peer.uid, worst_case_bytes(&options, max_pixels))?;
-        let (socket, theirs) = Socket::pair(options.depth).map_err(|error| {
-            BusError::Io(format!(
-                "cannot make the stream's socket: {error}; close other streams"
-            ))
-        })?;
+        let output = options.output().normalised();
+        output.check(picture).map_err(BusError::InvalidValue)?;
+        let ledger = &self.0.ledger;
+        ledger.admit_output(output, lock(&self.0.dispatcher).outputs())?;
+        let lease = ledger.reserve(peer.uid, worst_case_bytes(&options, largest))?;
+        let failure =
+            |error| BusError::Io(format!("cannot open the stream: {error}; close others"));
+        let (socket, theirs) = Socket::pair(options.depth).map_err(failure)?;
         tracing::debug!(peer = peer.name, uid = peer.uid, ?options, "stream opened");
-        let id = self.0.next_id.fetch_add(1, Ordering::Relaxed);
-        let alarm = socket.alarm();
-
-        let mut streams = lock(&self.0.streams);
-        let sibling = streams
-            .values()
-            .find(|stream| stream.format() == options.format);
-        let pool = sibling
-            .map(|stream| stream.pool.clone())
-            .unwrap_or_default();
-        streams.insert(id, Stream::new(peer, options, socket, pool, lease));
-        let is_first = streams.len() == 1;
-        drop(streams);
+        let (id, alarm) = (
+            self.0.next_id.fetch_add(1, Ordering::Relaxed),
+            socket.alarm(),
+        );
+        let stream = Stream::new(peer, options, socket, lease);
+        let added = lock(&self.0.dispatcher).add(id, stream, output, self.report());
+        added.map_err(failure)?;
 
         tokio::spawn(self.clone().attend(id, alarm));
-        if is_first {
+        if self.stream_count() == 1 {
             (self.0.on_demand)(true);
         }
         Ok(theirs)
     }
 
+    fn report(&self) -> Report {
+        let shared = self.downgrade();
+        Arc::new(move |done| {
+            if let Some(shared) = shared.upgrade() {
+                lock(&shared.dispatcher).take(done);
+            }
+        })
+    }
+
     /// Answers a stream's alarm until the stream ends, and then removes it.
     async fn attend(self, id: u64, alarm: Alarm) {
         while alarm.raised().await.is_ok() {
-            let mut streams = lock(&self.0.streams);
-            let Some(stream) = streams.get_mut(&id) else {
+            let mut dispatcher = lock(&self.0.dispatcher);
+            let Some((_, stream)) = dispatcher.streams().find(|(other, _)| **other == id) else {
                 break;
             };
-            stream.serve();
+            stream.read_requests();
             if stream.has_ended() {
                 break;
             }
+            dispatcher.dispatch();
         }
-        let mut streams = lock(&self.0.streams);
-        let stream = streams.remove(&id);
-        let was_last = streams.is_empty();
-        // Unlocked first, because freeing a pool's pages takes a while.
-        drop(streams);
-        drop((stream, alarm));
-        if was_last {
+        let remains = lock(&self.0.dispatcher).remove(id);
+        drop((remains, alarm));
+        if self.stream_count() == 0 {
             (self.0.on_demand)(false);
         }
     }
@@ -124,65 +115,24 @@ impl Outlet {
         self.0.end_streams(|_| true, reason);
     }
 
-    /// Hands a frame to the clients that want it, and never waits for one.
+    /// Sends a frame to the clients of `raw`, and orders the other outputs that are wanted.
+    /// It waits for neither clients nor rendering.
     ///
-    /// `draw` is called once for each format that someone wants this time, and fills
-    /// [`Canvas::pixels`] or calls [`Canvas::show`].
-    /// `raw` comes first, and each format is delivered before the next is
-    /// drawn. The record's `format`, `width`, `height`, `stride` and `dropped` are filled in here.
-    /// If `draw` fails or draws nothing, that format's clients miss the frame; the other formats
-    /// still go out, and the first error is returned.
-    pub fn publish(
-        &self,
-        record: &Record,
-        mut draw: impl FnMut(Format, &mut Canvas<'_>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        lock(&self.0.streams)
-            .values_mut()
-            .for_each(|stream| stream.consider(record));
-        let mut outcome = Ok(());
-        for &format in Format::ALL {
-            let Some(pool) = self.pool_if_expected(format) else {
-                continue;
-            };
-            let mut canvas = Canvas::new(&pool);
-            let drawn = draw(format, &mut canvas);
-            let finished = canvas.finish().filter(|_| drawn.is_ok());
-            outcome = outcome.and(drawn);
-            let parcel = finished.map(|Picture { layout, buffer }| {
-                let mut record = record.clone();
-                record.format = format;
-                record.width = layout.width;
-                record.height = layout.height;
-                record.stride = layout.stride;
-                record.dropped = 0;
-                Parcel::new(buffer, record)
-            });
-            for stream in lock(&self.0.streams).values_mut() {
-                if stream.expects(format) {
-                    stream.offer(parcel.as_ref());
-                }
-            }
-        }
-        outcome
-    }
-
-    fn pool_if_expected(&self, format: Format) -> Option<Arc<Pool>> {
-        let streams = lock(&self.0.streams);
-        streams
-            .values()
-            .find(|stream| stream.expects(format))
-            .map(|stream| stream.pool.clone())
+    /// Returns why an earlier frame could not be rendered, if one could not.
+    pub fn publish(&self, frame: Captured) -> Option<String> {
+        let mut dispatcher = lock(&self.0.dispatcher);
+        dispatcher.publish(frame);
+        dispatcher.failure.take()
     }
 }
 
 impl Shared {
-    pub(crate) fn has_streams(&self) -> bool {
-        !lock(&self.streams).is_empty()
+    pub(crate) fn stream_count(&self) -> usize {
+        lock(&self.dispatcher).streams().count()
     }
 
     pub(crate) fn end_streams(&self, chosen: impl Fn(&Peer) -> bool, reason: &str) {
-        for stream in lock(&self.streams).values_mut() {
+        for (_, stream) in lock(&self.dispatcher).streams() {
             if chosen(&stream.peer) {
                 stream.end(reason);
             }

@@ -1,15 +1,14 @@
-//! The buffers of one format, and the means to fill one.
+//! The buffers of one output.
 
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use crate::buffer::Buffer;
-use crate::lock;
+use crate::{Buffer, lock};
 
 /// A buffer that has not been needed for this many frames is given back to the system.
 const IDLE_FRAMES: u32 = 64;
 
-/// Buffers of one size. The streams of a format share one, which is freed with the last of them.
+/// Buffers of one size. The streams of an output share one, which is freed with the last of them.
 #[derive(Debug, Default)]
 pub struct Pool {
     /// Each buffer, with the frames since it was last in use.
@@ -17,8 +16,9 @@ pub struct Pool {
 }
 
 impl Pool {
-    /// Gives a buffer that no stream refers to.
-    fn take(&self, size: u32) -> io::Result<Buffer> {
+    /// Gives `size` page-aligned bytes that no stream refers to. They may hold an earlier frame.
+    pub fn take(&self, size: usize) -> io::Result<Buffer> {
+        let size = u32::try_from(size).map_err(|_| io::ErrorKind::FileTooLarge)?;
         let mut buffers = lock(&self.buffers);
         buffers.retain_mut(|(buffer, idle)| {
             *idle = if Arc::strong_count(buffer) == 1 {
@@ -39,72 +39,10 @@ impl Pool {
         Buffer::new(size)
     }
 
-    fn share(&self, buffer: Buffer) -> Arc<Buffer> {
+    /// Takes a filled buffer back, to use it again once all have let go of it.
+    pub fn share(&self, buffer: Buffer) -> Arc<Buffer> {
         let buffer = Arc::new(buffer);
         lock(&self.buffers).push((buffer.clone(), 0));
         buffer
-    }
-}
-
-/// The geometry of a frame in one format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layout {
-    pub width: u32,
-    pub height: u32,
-    /// Bytes from one row to the next, in the first plane.
-    pub stride: u32,
-    /// Bytes in all planes.
-    pub size: usize,
-}
-
-/// A finished frame in shared memory.
-#[derive(Clone, Debug)]
-pub struct Picture {
-    pub(crate) layout: Layout,
-    pub(crate) buffer: Arc<Buffer>,
-}
-
-impl Picture {
-    pub fn pixels(&self) -> &[u8] {
-        self.buffer.bytes()
-    }
-}
-
-/// Where the capture thread puts one frame in one format.
-#[derive(Debug)]
-pub struct Canvas<'a> {
-    pool: &'a Pool,
-    taken: Option<(Layout, Buffer)>,
-    shown: Option<Picture>,
-}
-
-impl<'a> Canvas<'a> {
-    pub fn new(pool: &'a Pool) -> Self {
-        Self {
-            pool,
-            taken: None,
-            shown: None,
-        }
-    }
-
-    /// Gives `layout.size` page-aligned bytes to fill. They may hold an earlier frame.
-    pub fn pixels(&mut self, layout: Layout) -> io::Result<&mut [u8]> {
-        let size = u32::try_from(layout.size).map_err(|_| io::ErrorKind::FileTooLarge)?;
-        let (_, buffer) = self.taken.insert((layout, self.pool.take(size)?));
-        Ok(buffer.bytes_mut())
-    }
-
-    /// Takes a picture that another canvas has finished, without a copy.
-    pub fn show(&mut self, picture: &Picture) {
-        self.shown = Some(picture.clone());
-    }
-
-    /// `None` if nothing was drawn or shown.
-    pub fn finish(self) -> Option<Picture> {
-        let share = |(layout, buffer)| Picture {
-            layout,
-            buffer: self.pool.share(buffer),
-        };
-        self.shown.or_else(|| self.taken.map(share))
     }
 }

@@ -1,120 +1,110 @@
 //! One client's stream: what it holds, what it is owed, and what it has missed.
 
+use std::collections::VecDeque;
 use std::os::fd::AsFd;
 use std::sync::Arc;
 
 use bayerd_client::protocol::{Request, encode_frame};
-use bayerd_client::{Format, Mode, Record, StreamOptions};
+use bayerd_client::{Mode, Record, StreamOptions};
 use rustix::io::Errno;
 
-use crate::Peer;
-use crate::buffer::Buffer;
+use crate::frame::Parcel;
 use crate::limits::Lease;
 use crate::pacer::Pacer;
-use crate::pool::Pool;
 use crate::socket::{Incoming, Socket};
+use crate::{Buffer, Peer};
 
-/// A frame in one format, ready for any number of clients.
-#[derive(Debug)]
-pub(crate) struct Parcel {
-    buffer: Arc<Buffer>,
-    record: Record,
-    /// Encoded once, for all clients that have missed nothing.
-    message: Vec<u8>,
-}
-
-impl Parcel {
-    pub(crate) fn new(buffer: Arc<Buffer>, record: Record) -> Arc<Self> {
-        let message = encode_frame(buffer.id(), buffer.size(), &record);
-        Arc::new(Self {
-            buffer,
-            record,
-            message,
-        })
-    }
-}
-
-#[derive(Debug)]
 pub(crate) struct Stream {
     pub(crate) peer: Peer,
-    pub(crate) pool: Arc<Pool>,
     options: StreamOptions,
     socket: Socket,
     pacer: Pacer,
     /// Sent, and not yet released.
     held: Vec<Arc<Buffer>>,
-    /// Made for this client, and not yet sent.
-    pending: Option<Arc<Parcel>>,
+    /// Frames that are being made for this client, oldest first.
+    promised: VecDeque<Promise>,
+    /// Whether the camera's newest frame is for this client, and is not yet promised.
+    is_owed: bool,
     /// Whether a client in the mode `newest` is waiting for a frame.
     asked: bool,
-    /// Whether the frame now being published is to go to this client.
-    expecting: bool,
-    missed: u64,
+    /// How many frames have been due to this client, and how many had been at the last one sent.
+    /// What lies between was missed, whatever the reason.
+    due: u64,
+    due_when_sent: u64,
     ended: bool,
     _lease: Lease,
 }
 
+struct Promise {
+    sequence: u64,
+    due: u64,
+}
+
 impl Stream {
-    pub(crate) fn new(
-        peer: Peer,
-        options: StreamOptions,
-        socket: Socket,
-        pool: Arc<Pool>,
-        lease: Lease,
-    ) -> Self {
+    pub(crate) fn new(peer: Peer, options: StreamOptions, socket: Socket, lease: Lease) -> Self {
         Self {
             peer,
-            pool,
             options,
             socket,
             pacer: Pacer::new(options.max_rate),
             held: Vec::new(),
-            pending: None,
+            promised: VecDeque::new(),
+            is_owed: false,
             asked: false,
-            expecting: false,
-            missed: 0,
+            due: 0,
+            due_when_sent: 0,
             ended: false,
             _lease: lease,
         }
-    }
-
-    pub(crate) fn format(&self) -> Format {
-        self.options.format
     }
 
     pub(crate) fn has_ended(&self) -> bool {
         self.ended
     }
 
-    pub(crate) fn expects(&self, format: Format) -> bool {
-        self.expecting && self.format() == format
-    }
-
-    /// Decides whether a new frame is to be made for this client.
+    /// Decides whether a new frame is for this client. It also stands in for one still owed.
     pub(crate) fn consider(&mut self, record: &Record) {
         self.read_requests();
         let verdict = self.pacer.judge(record);
-        self.missed = self.missed.saturating_add(verdict.lost);
-        self.expecting = verdict.due && !self.ended;
-        if self.expecting && self.options.mode == Mode::Every && !self.has_room() {
-            self.expecting = false;
-            self.missed += 1;
+        self.due = (self.due).saturating_add(verdict.lost.saturating_add(verdict.due.into()));
+        self.is_owed |= verdict.due && (self.options.mode == Mode::Newest || self.has_room());
+    }
+
+    pub(crate) fn is_owed(&self) -> bool {
+        self.is_owed && !self.ended
+    }
+
+    /// Whether the newest frame is to be made for this client now.
+    pub(crate) fn is_waiting(&self) -> bool {
+        let is_wanted = self.options.mode == Mode::Every || self.asked && self.promised.is_empty();
+        self.is_owed() && is_wanted && self.has_room()
+    }
+
+    /// Tells a client that is waiting that the newest frame is on its way.
+    pub(crate) fn promise(&mut self, sequence: u64) {
+        if self.is_waiting() {
+            self.is_owed = false;
+            let due = self.due;
+            self.promised.push_back(Promise { sequence, due });
         }
     }
 
-    /// Takes the frame that it expected, or `None` if that could not be made.
-    pub(crate) fn offer(&mut self, parcel: Option<&Arc<Parcel>>) {
-        self.expecting = false;
-        if parcel.is_none_or(|parcel| self.pending.replace(parcel.clone()).is_some()) {
-            self.missed += 1;
+    /// Takes a frame, if it was promised. `None` is one that could not be made.
+    pub(crate) fn deliver(&mut self, sequence: u64, parcel: Option<&Parcel>) {
+        // Frames go out in order, so one that has been overtaken is lost.
+        let Some(place) = (self.promised.iter()).position(|promise| promise.sequence == sequence)
+        else {
+            return;
+        };
+        let promise = self.promised.drain(..=place).next_back();
+        if let (Some(promise), Some(parcel), false) = (promise, parcel, self.ended) {
+            self.send(parcel, promise.due);
         }
-        self.send_pending();
     }
 
-    /// Answers the alarm.
-    pub(crate) fn serve(&mut self) {
-        self.read_requests();
-        self.send_pending();
+    /// Has a request raise the alarm if, and only if, it could bring the client a frame at once.
+    pub(crate) fn set_alarm(&mut self) {
+        self.socket.listen(self.is_owed());
     }
 
     pub(crate) fn end(&mut self, reason: &str) {
@@ -126,11 +116,11 @@ impl Stream {
     }
 
     fn has_room(&self) -> bool {
-        self.held.len() < self.options.depth as usize
+        self.held.len() + self.promised.len() < self.options.depth as usize
     }
 
     /// A flood cannot hold us here: each legal request uses up a held frame or the right to ask.
-    fn read_requests(&mut self) {
+    pub(crate) fn read_requests(&mut self) {
         while !self.ended
             && let Some(incoming) = self.socket.receive()
         {
@@ -154,37 +144,25 @@ impl Stream {
         }
     }
 
-    fn send_pending(&mut self) {
-        let wanted = self.options.mode == Mode::Every || self.asked;
-        if wanted
-            && self.has_room()
-            && let Some(parcel) = self.pending.take()
-        {
-            self.send(&parcel);
-        }
-        self.socket.listen(self.pending.is_some());
-    }
-
-    fn send(&mut self, parcel: &Parcel) {
+    fn send(&mut self, parcel: &Parcel, due: u64) {
         let buffer = &parcel.buffer;
-        let sent = if self.missed == 0 {
-            self.socket.send(&parcel.message, buffer.as_fd())
-        } else {
-            let mut record = parcel.record.clone();
-            record.dropped = self.missed;
-            self.socket.send(
-                &encode_frame(buffer.id(), buffer.size(), &record),
-                buffer.as_fd(),
-            )
+        let sent = match (due - self.due_when_sent).saturating_sub(1) {
+            0 => self.socket.send(&parcel.message, buffer.as_fd()),
+            missed => {
+                let mut record = parcel.record.clone();
+                record.dropped = missed;
+                let message = encode_frame(buffer.id(), buffer.size(), &record);
+                self.socket.send(&message, buffer.as_fd())
+            }
         };
         match sent {
             Ok(()) => {
                 self.held.push(buffer.clone());
                 self.asked = false;
-                self.missed = 0;
+                self.due_when_sent = due;
             }
             Err(Errno::PIPE | Errno::CONNRESET) => self.end("the client closed the socket"),
-            Err(_) => self.missed += 1,
+            Err(_) => {}
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::{
     Scale, Size, Target, check_size,
 };
 
-const JPEG_QUALITY: u8 = 92;
+pub const JPEG_QUALITY: u8 = 92;
 
 /// Why a file was not written.
 #[derive(Debug, thiserror::Error)]

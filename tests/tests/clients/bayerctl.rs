@@ -78,7 +78,7 @@ fn mistakes_get_a_remedy_and_change_nothing() {
         ("get gian", "did you mean `gain`?"),
         ("info back", "bayerd has front"),
         ("--user list --system", "give one of"),
-        ("stream --format jpeg", "bayer8"),
+        ("stream --format h264", "bayer8"),
         ("trigger", "mode"),
         ("capture -o a.gif", "png"),
         ("capture -n 2 -o a.png", "f%03d.png"),

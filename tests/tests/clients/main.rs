@@ -7,6 +7,7 @@ mod capture;
 mod doctor;
 mod examples;
 mod faults;
+mod outputs;
 mod pictures;
 mod recipes;
 mod released;

@@ -14,6 +14,7 @@ use serde::Serialize;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::feed::{DEEP_QUEUE, Feed, Silence};
+use crate::framing::Framing;
 use crate::global::{Global, Target};
 use crate::output;
 use crate::pattern::Pattern;
@@ -31,6 +32,8 @@ pub struct Args {
     /// %d or %03d becomes the frame's number, from 0
     #[arg(short, long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     output: Pattern,
+    #[command(flatten)]
+    framing: Framing,
     /// How many consecutive frames to take
     #[arg(short = 'n', long, value_name = "N", default_value = "1")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
@@ -68,7 +71,7 @@ struct Saved {
 
 pub async fn run(args: Args, global: &Global) -> Result<()> {
     let count = args.count.max(args.bracket.len() as u64);
-    let format = check_output(&args.output, count)?;
+    let options = stream_for(check_output(&args.output, count)?, &args)?;
     let camera = args.target.open(global).await?;
     let writer = Writer {
         pattern: args.output.clone(),
@@ -94,7 +97,7 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
     let mut writing = tokio::task::spawn_blocking(move || writer.write_all(queue));
     let taken = tokio::select! {
         biased;
-        taken = take(&camera, format, &args, &progress, submit) => taken,
+        taken = take(&camera, options, &args, &progress, submit) => taken,
         written = &mut writing => return written?,
     };
     // What was taken before a failure is still saved.
@@ -102,8 +105,8 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
     taken
 }
 
-/// Refuses what would fail only after the wait, and gives the format that the files need.
-fn check_output(pattern: &Pattern, count: u64) -> Result<Format> {
+/// Refuses what would fail only after the wait.
+fn check_output(pattern: &Pattern, count: u64) -> Result<FileFormat> {
     let first = pattern.path(0);
     let file_format = FileFormat::from_path(&first)?;
     ensure!(
@@ -119,11 +122,32 @@ fn check_output(pattern: &Pattern, count: u64) -> Result<Format> {
             folder.display()
         );
     }
-    file_format
-        .stream_format()
-        .name()
-        .parse()
-        .map_err(anyhow::Error::msg)
+    Ok(file_format)
+}
+
+fn stream_for(file: FileFormat, args: &Args) -> Result<StreamOptions> {
+    let Framing {
+        size,
+        crop,
+        quality,
+    } = args.framing;
+    let (format, extension) = (file.stream_format(), file.extension());
+    ensure!(
+        !format.is_mosaic() || size.is_none() && crop.is_none(),
+        "a .{extension} file holds the sensor's own samples, so it takes no --size or --crop; \
+         write .png or .jpg, or set the camera's `window`"
+    );
+    let options = args.framing.on(StreamOptions::new(format));
+    let mut options = match args.count == 1 && args.bracket.is_empty() {
+        true => options.with_depth(1),
+        false => options.with_depth(DEEP_QUEUE),
+    };
+    if file == FileFormat::Jpeg {
+        (options.format, options.quality) = (Format::Jpeg, quality.or(Some(files::JPEG_QUALITY)));
+    } else if quality.is_some() {
+        bail!("a .{extension} file loses nothing, so it takes no --quality; write .jpg");
+    }
+    Ok(options)
 }
 
 /// Drawn only on a terminal.
@@ -140,12 +164,11 @@ fn progress_bar(count: u64) -> Result<ProgressBar> {
 
 async fn take(
     camera: &Camera,
-    format: Format,
+    options: StreamOptions,
     args: &Args,
     progress: &ProgressBar,
     mut submit: impl AsyncFnMut(Frame) -> Result<()>,
 ) -> Result<()> {
-    let options = StreamOptions::new(format).with_depth(DEEP_QUEUE);
     let mut feed = Feed::open(camera, options).await?;
     let mut next = async || {
         if args.trigger {
@@ -242,6 +265,9 @@ impl Writer {
     }
 
     fn save(&self, file: &Path, Job { pixels, record, .. }: &Job) -> Result<()> {
+        if record.format == Format::Jpeg {
+            return Ok(files::write_atomically(file, |out| out.write_all(pixels))?);
+        }
         if record.format == Format::Rgb {
             return Ok(files::save_rgb(file, pixels, record.width, record.height)?);
         }

@@ -9,17 +9,22 @@ use bayerd_client::{Format, Record, StreamOptions, notation};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::feed::{self, DEEP_QUEUE, Feed, Silence};
+use crate::framing::Framing;
 use crate::global::{Global, Target};
 use crate::output;
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Rows have no padding. With --json, each frame's record goes to stderr.")]
+#[command(
+    after_help = "Rows have no padding, and JPEG files follow one another. With --json, each frame's record goes to stderr."
+)]
 pub struct Args {
     #[command(flatten)]
     target: Target,
     /// What the frames hold
     #[arg(short, long, default_value = "raw", ignore_case = true, value_parser = format_parser())]
     format: Format,
+    #[command(flatten)]
+    framing: Framing,
     /// Stop after this many frames
     #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
@@ -44,7 +49,7 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
         true => StreamOptions::newest(args.format),
         false => StreamOptions::new(args.format),
     };
-    let options = options
+    let options = (args.framing.on(options))
         .with_depth(DEEP_QUEUE)
         .with_max_rate(args.max_rate.unwrap_or(0.0));
     let mut feed = Feed::open(&args.target.open(global).await?, options).await?;
@@ -65,16 +70,20 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
         let layout = feed::layout(record)?;
         if global.json {
             let mut unpadded = record.clone();
-            unpadded.stride = layout.each()[0].row_bytes as u32;
+            unpadded.stride = layout
+                .each()
+                .first()
+                .map_or(0, |plane| plane.row_bytes as u32);
             writeln!(io::stderr(), "{}", serde_json::to_string(&unpadded)?)?;
         } else {
             announce(record, &mut shape);
         }
         missed += record.dropped;
-        (layout
-            .write_unpadded(frame.data(), &mut out)
-            .and_then(|()| out.flush()))
-        .context("cannot write the frames to stdout")?;
+        let written = match record.format {
+            Format::Jpeg => out.write_all(frame.data()),
+            _ => layout.write_unpadded(frame.data(), &mut out),
+        };
+        (written.and_then(|()| out.flush())).context("cannot write the frames to stdout")?;
     }
     if missed > 0 && !args.newest && !global.json {
         output::note(format_args!(

@@ -6,6 +6,7 @@ mod client;
 mod shm;
 mod usage;
 
+use std::process::Stdio;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -161,6 +162,55 @@ fn idle_wake_ups() -> u64 {
     Usage::of(source.pid).runs.abs_diff(before.runs)
 }
 
+/// `raw` alone, and beside four developed streams that need more time than the processor has.
+fn under_overload() -> [Spell; 2] {
+    let (source, rig) = daemon(LARGE);
+    let alone = source.measure(1, false, 8);
+    let greedy = [
+        "jpeg --size 3000x0",
+        "rgb --size 4000x0",
+        "i420 --size 3600x0",
+        "bgrx",
+    ];
+    let mut greedy = greedy.map(|output| {
+        let mut stream = rig.bayerctl(&format!("stream --format {output}"));
+        stream.stdout(Stdio::null()).spawn().unwrap()
+    });
+    let beside = source.measure(1, false, 8);
+    for client in &mut greedy {
+        assert_eq!(
+            client.try_wait().unwrap(),
+            None,
+            "a developed stream has ended"
+        );
+        client.kill().and_then(|()| client.wait()).unwrap();
+    }
+    [alone, beside]
+}
+
+fn compare_overload() {
+    let [alone, beside] = under_overload();
+    println!("\n| `raw` to one client | Alone | Beside four developed streams | Ratio |");
+    println!("|---|---|---|---|");
+    let cores = |spell: &Spell| spell.cpu_us_per_frame * f64::from(RATE) / 1e6;
+    println!(
+        "| Cores that the daemon keeps busy | {:.2} | {:.2} | |",
+        cores(&alone),
+        cores(&beside)
+    );
+    for (title, quantile) in [("median", 0.5), ("99th percentile", 0.99)] {
+        let [alone, beside] = [&alone, &beside].map(|spell| spell.tally.latency_ms(quantile));
+        println!(
+            "| Latency, {title} (ms) | {alone:.3} | {beside:.3} | {:.2} |",
+            beside / alone
+        );
+    }
+    println!(
+        "| Frames lost of 400 | {} | {} | |",
+        alone.tally.most_lost, beside.tally.most_lost
+    );
+}
+
 fn compare() {
     let (ours, theirs) = (column(daemon), column(shmsink));
     let wake_ups = idle_wake_ups();
@@ -183,6 +233,10 @@ fn main() {
         ["bayerd-client", address] => client::read_from_bayerd(address),
         ["shmsrc", socket] => shm::read(socket),
         ["shmsink", socket, bytes] => shm::serve(socket, bytes.parse().unwrap()),
-        _ => compare(),
+        ["overload", ..] => compare_overload(),
+        _ => {
+            compare();
+            compare_overload();
+        }
     }
 }

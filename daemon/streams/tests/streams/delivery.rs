@@ -1,23 +1,10 @@
 //! Which frames each client gets, and what it is told of the rest.
 
-use std::io;
 use std::time::Duration;
 
-use bayerd_client::{Error, Format, Frames, StreamOptions};
+use bayerd_client::{Error, Frames};
 
 use crate::rig::{NEWEST, RAW, Rig, drain, patiently};
-
-#[tokio::test]
-async fn each_format_in_use_is_drawn_once() {
-    let mut rig = Rig::new();
-    assert_eq!(rig.publish(), []);
-    let formats = [Format::Rgb, Format::Raw, Format::Rgb, Format::Rgb];
-    let mut readers = formats.map(|format| rig.reader(StreamOptions::new(format)));
-    assert_eq!(rig.publish(), [Format::Raw, Format::Rgb]);
-    for (reader, format) in readers.iter_mut().zip(formats) {
-        assert_eq!(reader.try_frame().unwrap().unwrap().record().format, format);
-    }
-}
 
 #[tokio::test]
 async fn a_stalled_client_loses_only_its_own_frames_and_learns_how_many() {
@@ -41,13 +28,6 @@ async fn the_deepest_queue_fits_in_its_socket() {
         drain(&mut reader),
         Vec::from_iter((1..=32).map(|sequence| (sequence, 0)))
     );
-}
-
-#[tokio::test]
-async fn nothing_is_drawn_for_a_full_queue() {
-    let mut rig = Rig::new();
-    let _stalled = rig.reader(RAW.with_depth(1));
-    assert_eq!([rig.publish().len(), rig.publish().len()], [1, 0]);
 }
 
 #[tokio::test]
@@ -98,35 +78,16 @@ async fn frames_that_the_camera_lost_count_if_the_client_would_have_had_them() {
 }
 
 #[tokio::test]
-async fn a_format_that_cannot_be_drawn_does_not_hold_up_the_others() {
-    let mut rig = Rig::new();
-    let (mut raw, mut rgb) = (rig.reader(RAW), rig.reader(StreamOptions::new(Format::Rgb)));
-    let (record, layout) = (rig.next_record(), rig.layout());
-    let outcome = rig.outlet.publish(&record, |format, canvas| {
-        canvas.pixels(layout)?.fill(1);
-        if format == Format::Raw {
-            Err(io::ErrorKind::OutOfMemory.into())
-        } else {
-            Ok(())
-        }
-    });
-    assert_eq!(outcome.unwrap_err().kind(), io::ErrorKind::OutOfMemory);
-    rig.publish();
-    assert_eq!(drain(&mut raw), [(2, 1)]);
-    assert_eq!(drain(&mut rgb), [(1, 0), (2, 0)]);
-}
-
-#[tokio::test]
 async fn a_stream_follows_the_window() {
     let mut rig = Rig::new();
     let mut reader = rig.reader(RAW);
     for width in [64, 5000, 8, 64] {
-        rig.width = width;
+        rig.record.width = width;
         rig.publish();
         let frame = reader.try_frame().unwrap().unwrap();
         assert_eq!(
             (frame.record().width, frame.data().len()),
-            (width, 2 * width as usize)
+            (width, 4 * width as usize)
         );
     }
 }

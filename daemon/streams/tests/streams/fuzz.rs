@@ -59,7 +59,7 @@ async fn play(steps: Vec<(usize, Step)>) {
                 held.iter().for_each(assert_intact);
                 held.drain(..held.len().saturating_sub(3));
             }
-            Step::Resize(width) => rig.width = width,
+            Step::Resize(width) => rig.record.width = width,
             Step::Yield => tokio::task::yield_now().await,
             Step::Reopen { newest, depth } => {
                 let options = if newest { NEWEST } else { RAW }.with_depth(depth);

@@ -4,5 +4,6 @@ mod delivery;
 mod fuzz;
 mod limits;
 mod memory;
+mod rendering;
 mod rig;
 mod wire;

@@ -3,10 +3,12 @@
 use std::io::IoSliceMut;
 use std::mem::MaybeUninit;
 use std::os::fd::OwnedFd;
+use std::sync::Arc;
 use std::time::Duration;
 
-use bayerd_client::{BusError, Format, Frame, Reader, Record, StreamOptions};
-use bayerd_streams::{Hub, Layout, Limits, Outlet, Peer};
+use bayerd_client::{BusError, Format, Frame, Reader, Record, Size, StreamOptions};
+use bayerd_imaging::{DevelopParams, RawFormat};
+use bayerd_streams::{Captured, Hub, Limits, Outlet, Peer, Pool};
 use rustix::io::Errno;
 use rustix::net::{self, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendFlags};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -14,6 +16,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 pub const RAW: StreamOptions = StreamOptions::new(Format::Raw);
 pub const NEWEST: StreamOptions = StreamOptions::newest(Format::Raw);
 pub const FRAME_NS: u64 = 20_000_000;
+pub const MEBIPIXEL: Size = Size::new(1024, 1024);
 
 pub struct Rig {
     pub hub: Hub,
@@ -21,7 +24,11 @@ pub struct Rig {
     pub demand: UnboundedReceiver<bool>,
     /// Of the last frame. Each of a frame's bytes is its low byte.
     pub sequence: u64,
-    pub width: u32,
+    /// What the next frames' records start from.
+    pub record: Record,
+    /// Runs on a render thread each time that it begins on a frame, with the frame's number.
+    pub on_render: Arc<dyn Fn(u64) + Send + Sync>,
+    pool: Pool,
 }
 
 pub fn peer(uid: u32) -> Peer {
@@ -40,18 +47,24 @@ impl Rig {
         let hub = Hub::new(limits);
         let (changes, demand) = unbounded_channel();
         let outlet = hub.outlet(move |wanted| changes.send(wanted).unwrap_or_default());
+        let mut record = Record::default();
+        (record.width, record.height) = (32, 4);
+        record.frame_time_us = FRAME_NS as f64 / 1e3;
+        record.raw_format = "grbg8".into();
         Self {
             hub,
             outlet,
             demand,
             sequence: 0,
-            width: 64,
+            record,
+            on_render: Arc::new(drop),
+            pool: Pool::default(),
         }
     }
 
     /// For a camera of one mebipixel.
     pub fn open_as(&self, uid: u32, options: StreamOptions) -> Result<OwnedFd, BusError> {
-        self.outlet.open(options, peer(uid), 1 << 20)
+        self.outlet.open(options, peer(uid), MEBIPIXEL, MEBIPIXEL)
     }
 
     pub fn reader(&self, options: StreamOptions) -> Reader {
@@ -62,36 +75,28 @@ impl Rig {
         Bare(self.open_as(1, options).unwrap())
     }
 
-    pub fn next_record(&mut self) -> Record {
+    /// Gives what `Outlet::publish` does.
+    pub fn publish(&mut self) -> Option<String> {
         self.sequence += 1;
-        let mut record = Record::default();
-        record.sequence = self.sequence;
-        record.timestamp_ns = self.sequence * FRAME_NS;
-        record.frame_time_us = FRAME_NS as f64 / 1e3;
-        record.raw_format = "grbg8".into();
-        record
-    }
-
-    pub fn layout(&self) -> Layout {
-        Layout {
-            width: self.width,
-            height: 2,
-            stride: self.width,
-            size: 2 * self.width as usize,
-        }
-    }
-
-    /// Gives the formats that had to be drawn.
-    pub fn publish(&mut self) -> Vec<Format> {
-        let (record, layout) = (self.next_record(), self.layout());
-        let mut drawn = Vec::new();
-        let published = self.outlet.publish(&record, |format, canvas| {
-            drawn.push(format);
-            canvas.pixels(layout)?.fill(record.sequence as u8);
-            Ok(())
-        });
-        published.unwrap();
-        drawn
+        let (sequence, mut record) = (self.sequence, self.record.clone());
+        (record.sequence, record.timestamp_ns) = (sequence, sequence * FRAME_NS);
+        let mut pixels = self
+            .pool
+            .take((record.width * record.height) as usize)
+            .unwrap();
+        pixels.bytes_mut().fill(sequence as u8);
+        let format: RawFormat = record.raw_format.parse().unwrap();
+        let on_render = self.on_render.clone();
+        self.outlet.publish(Captured {
+            record,
+            pixels: self.pool.share(pixels),
+            format,
+            params: Box::new(move || {
+                on_render(sequence);
+                DevelopParams::plain(format)
+            }),
+            may_economise: false,
+        })
     }
 
     pub fn publish_many(&mut self, count: u32) {

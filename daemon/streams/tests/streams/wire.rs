@@ -22,9 +22,9 @@ async fn a_frame_message_is_as_documented() {
         ("sequence", 7),
         ("timestamp_ns", 7 * FRAME_NS),
         ("dropped", 5),
-        ("width", 64),
-        ("height", 2),
-        ("stride", 64),
+        ("width", 32),
+        ("height", 4),
+        ("stride", 32),
         ("frame_time_us", 20_000),
     ] {
         let mut rows = PAGE
