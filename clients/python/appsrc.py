@@ -2,10 +2,11 @@
 """Feeds a camera's frames to a GStreamer pipeline through an appsrc.
 
 appsrc.py system 1 'pngenc ! filesink location=picture.png'
-appsrc.py user 0 'videoconvert ! autovideosink' front
+appsrc.py user 0 'videoconvert ! autovideosink' front 640x360
 """
 
 import argparse
+import re
 import sys
 from typing import Any
 
@@ -75,10 +76,13 @@ def main() -> None:
     parser.add_argument("frames", type=int, help="0 is no end")
     parser.add_argument("pipeline", help="what follows the appsrc")
     parser.add_argument("camera", nargs="?", help="needed if there are several")
+    parser.add_argument("size", nargs="?", help="such as 640x360")
     args = parser.parse_args()
+    if not args.size and re.fullmatch(r"\d+x\d+", args.camera or ""):
+        args.camera, args.size = None, args.camera
     try:
         play(
-            bayerd.Stream(args.camera, bus=args.bus, format="rgb"),
+            bayerd.Stream(args.camera, bus=args.bus, format="rgb", size=args.size),
             args.frames,
             args.pipeline,
         )

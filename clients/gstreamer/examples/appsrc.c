@@ -1,7 +1,7 @@
 /* Feeds a camera's frames to a GStreamer pipeline through an appsrc, by docs/protocol.md.
  *
  *   cc appsrc.c -o appsrc $(pkg-config --cflags --libs gstreamer-app-1.0 gio-unix-2.0)
- *   ./appsrc system 0 'videoconvert ! autovideosink' front
+ *   ./appsrc system 0 'videoconvert ! autovideosink' front 640x360
  */
 #include <errno.h>
 #include <gio/gio.h>
@@ -41,16 +41,19 @@ G_GNUC_NORETURN static void fail(const char *why) {
 }
 
 /* The stream lasts as long as the bus connection, so that is never closed. */
-static int open_stream(GBusType type, const char *camera) {
+static int open_stream(GBusType type, const char *camera, const char *size) {
   GError *error = NULL;
   GDBusConnection *bus = g_bus_get_sync(type, NULL, &error);
   if (!bus) fail(error->message);
   g_autofree char *path = g_strconcat("/org/bayerd1/cameras/", camera, NULL);
   if (!g_variant_is_object_path(path)) fail("a camera's id has only letters, digits and _");
+  g_auto(GVariantDict) options;
+  g_variant_dict_init(&options, g_variant_new_parsed("{'version': <1>, 'format': <'rgb'>}"));
+  if (size) g_variant_dict_insert(&options, "size", "s", size);
   g_autoptr(GUnixFDList) fds = NULL;
   g_autoptr(GVariant) reply = g_dbus_connection_call_with_unix_fd_list_sync(
       bus, "org.bayerd1", path, "org.bayerd1.Camera", "OpenStream",
-      g_variant_new_parsed("({'version': <1>, 'format': <'rgb'>},)"), G_VARIANT_TYPE("(h)"),
+      g_variant_new("(@a{sv})", g_variant_dict_end(&options)), G_VARIANT_TYPE("(h)"),
       G_DBUS_CALL_FLAGS_NONE, -1, NULL, &fds, NULL, &error);
   if (!reply) fail(error->message);
   gint32 index;
@@ -113,9 +116,10 @@ static void push_frame(GstAppSrc *source, G_GNUC_UNUSED guint bytes, G_GNUC_UNUS
 }
 
 int main(int argc, char **argv) {
-  if (argc != 5 || (strcmp(argv[1], "system") && strcmp(argv[1], "user")))
-    fail("usage: appsrc system|user FRAMES PIPELINE CAMERA; 0 frames is no end");
-  stream = open_stream(strcmp(argv[1], "user") ? G_BUS_TYPE_SYSTEM : G_BUS_TYPE_SESSION, argv[4]);
+  if (argc < 5 || argc > 6 || (strcmp(argv[1], "system") && strcmp(argv[1], "user")))
+    fail("usage: appsrc system|user FRAMES PIPELINE CAMERA [WxH]; 0 frames is no end");
+  GBusType bus = strcmp(argv[1], "user") ? G_BUS_TYPE_SYSTEM : G_BUS_TYPE_SESSION;
+  stream = open_stream(bus, argv[4], argv[5]);
   Frame *first = receive_frame();
   gint64 frame_time_us = first->header.frame_time_us;
   rate_in_hundredths = 1e8 / frame_time_us + 0.5;

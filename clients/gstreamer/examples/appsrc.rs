@@ -1,7 +1,7 @@
 //! Feeds a camera's frames to a GStreamer pipeline through an appsrc.
 //!
 //!     appsrc system 1 'pngenc ! filesink location=picture.png'
-//!     appsrc user 0 'videoconvert ! autovideosink' front
+//!     appsrc user 0 'videoconvert ! autovideosink' front 640x360
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -14,7 +14,7 @@ use gst_app::{AppSrc, AppSrcCallbacks};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const USAGE: &str =
-    "usage: appsrc system|user|ADDRESS FRAMES PIPELINE [CAMERA]; 0 frames is no end";
+    "usage: appsrc system|user|ADDRESS FRAMES PIPELINE [CAMERA] [WxH]; 0 frames is no end";
 
 fn main() -> ExitCode {
     let outcome = run().inspect_err(|error| eprintln!("appsrc: {error}"));
@@ -22,7 +22,10 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    let args: Vec<String> = std::env::args().skip(1).collect();
+    let mut args: Vec<String> = std::env::args().skip(1).collect();
+    let mut options = StreamOptions::new(Format::Rgb);
+    options.size = args.last().and_then(|last| last.parse().ok());
+    args.pop_if(|_| options.size.is_some());
     let [bus, count, rest, id @ ..] = &args[..] else {
         return Err(USAGE.into());
     };
@@ -32,7 +35,7 @@ fn run() -> Result<()> {
             .await?
             .camera(id.first().map(String::as_str))
             .await?;
-        let reader = camera.reader(&StreamOptions::new(Format::Rgb)).await?;
+        let reader = camera.reader(&options).await?;
         Result::Ok((camera.newest_request().await?, reader))
     })?;
     let first = frame_where(&mut reader, |frame| {

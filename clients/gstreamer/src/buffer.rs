@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bayerd_client::{Format, Frame, Record};
+use bayerd_client::{Format, Frame, Record, Rect, Size};
 use gst::glib::SendValue;
 use gst::meta::CustomMeta;
 use gst::prelude::*;
@@ -38,7 +38,13 @@ impl AsRef<[u8]> for Loan {
 impl Lender {
     pub fn wrap(&self, frame: Frame) -> gst::Buffer {
         let record = frame.record().clone();
-        let mut buffer = if record.format == Format::Raw && !record.width.is_multiple_of(4) {
+        let mono_bits = record
+            .raw_format
+            .strip_prefix("mono")
+            .and_then(|bits| bits.parse().ok());
+        let mut buffer = if let (Format::Raw, Some(bits)) = (record.format, mono_bits) {
+            gst::Buffer::from_mut_slice(as_deep_grey(&frame, bits))
+        } else if record.format == Format::Raw && !record.width.is_multiple_of(4) {
             gst::Buffer::from_mut_slice(with_padded_rows(&frame))
         } else if Arc::strong_count(&self.0) > MOST_LENT as usize {
             gst::Buffer::from_mut_slice(frame.data().to_vec())
@@ -68,6 +74,27 @@ fn with_padded_rows(frame: &Frame) -> Vec<u8> {
         to[..from.len()].copy_from_slice(from);
     }
     padded
+}
+
+/// `GRAY16_LE` is upright, has its samples in the high bits, and rows of a multiple of 4 bytes.
+fn as_deep_grey(frame: &Frame, bits: u32) -> Vec<u8> {
+    let (record, data) = (frame.record(), frame.data());
+    let (orientation, source) = (record.orientation, Size::new(record.width, record.height));
+    let size = orientation.upright(source);
+    let stride = (2 * size.width as usize).next_multiple_of(4);
+    let mut grey = vec![0; stride * size.height as usize];
+    for (y, row) in (0..).zip(grey.chunks_mut(stride)) {
+        for (x, to) in (0..size.width).zip(row.as_chunks_mut().0) {
+            let from = orientation.in_source(Rect::new(x, y, 1, 1), source);
+            let index = (from.y * source.width + from.x) as usize;
+            let sample = match bits {
+                ..=8 => data[index].into(),
+                _ => u16::from_le_bytes(data.as_chunks().0[index]),
+            };
+            *to = (sample << 16_u32.saturating_sub(bits)).to_le_bytes();
+        }
+    }
+    grey
 }
 
 fn attach(buffer: &mut gst::BufferRef, record: &Record) {

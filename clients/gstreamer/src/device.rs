@@ -19,9 +19,7 @@ glib::wrapper! {
 impl Device {
     pub async fn describe(bus: &str, camera: &Camera) -> Result<gst::Device, Error> {
         let (id, model) = (camera.id(), camera.proxy().model().await?);
-        let caps = Shape::of_camera(camera)
-            .await?
-            .caps(camera.proxy().frame_rate().await?);
+        let caps = Shape::of_camera(camera).await?.caps();
         let properties = gst::Structure::builder("properties")
             .field("device.api", "bayerd")
             .field("bayerd.bus", bus)

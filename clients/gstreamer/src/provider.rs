@@ -2,6 +2,7 @@
 
 use std::sync::{LazyLock, Mutex, PoisonError, mpsc};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use bayerd_client::{BUS_NAME, Bus, Client, Error, ROOT_PATH};
 use futures_util::{StreamExt, future, stream};
@@ -14,6 +15,11 @@ use zbus::MessageStream;
 use crate::LOG;
 use crate::device::Device;
 
+/// By their names in the element's `bus` property.
+const BUSES: [(&str, Bus); 2] = [("system", Bus::System), ("user", Bus::User)];
+/// How often a bus that is not there is looked for.
+const RETRY: Duration = Duration::from_secs(1);
+
 glib::wrapper! {
     pub struct Provider(ObjectSubclass<Inner>) @extends gst::DeviceProvider, gst::Object;
 }
@@ -24,17 +30,13 @@ pub struct Inner {
     watcher: Mutex<Option<(oneshot::Sender<()>, JoinHandle<()>)>>,
 }
 
-/// Each bus that answers, by its name in the element's `bus` property.
-async fn buses() -> Vec<(&'static str, Client)> {
-    let mut found: Vec<(_, Client)> = Vec::new();
-    for (name, bus) in [("system", Bus::System), ("user", Bus::User)] {
-        match Client::connect(&bus).await {
-            Ok(client) => found.push((name, client)),
-            Err(error) => gst::debug!(LOG, "{error}"),
-        }
-    }
-    found.dedup_by_key(|(_, client)| client.connection().server_guid().to_string());
-    found
+/// `None` if the user's bus is the system's too, whose cameras are listed already.
+async fn connect(bus: &Bus) -> Result<Option<Client>, Error> {
+    let client = Client::connect(bus).await?;
+    let guid = |client: &Client| client.connection().server_guid().to_string();
+    let is_twin = *bus == Bus::User
+        && (Client::connect(&Bus::System).await).is_ok_and(|system| guid(&system) == guid(&client));
+    Ok((!is_twin).then_some(client))
 }
 
 async fn devices(bus: &str, client: &Client) -> Vec<gst::Device> {
@@ -51,11 +53,40 @@ async fn devices(bus: &str, client: &Client) -> Vec<gst::Device> {
     devices
 }
 
-/// Keeps the provider's list equal to one bus's cameras. Drops `listed` once it first is.
+/// Keeps the provider's list equal to one bus's cameras, through restarts of that bus.
+/// Drops `listed` once it first is.
 async fn follow(
     provider: &glib::WeakRef<Provider>,
-    (bus, client): (&str, Client),
+    (name, bus): (&str, Bus),
     listed: mpsc::Sender<()>,
+) {
+    let (mut shown, mut listed) = (Vec::new(), Some(listed));
+    loop {
+        let ending = match connect(&bus).await {
+            Ok(None) => return,
+            Ok(Some(client)) => {
+                let is_first = listed.is_some();
+                let update = |present| {
+                    show(provider, &mut shown, present);
+                    listed = None;
+                };
+                watch(name, &client, is_first, update).await
+            }
+            Err(error) => Err(error),
+        };
+        gst::log!(LOG, "the {name} bus is away: {ending:?}");
+        show(provider, &mut shown, Vec::new());
+        listed = None;
+        tokio::time::sleep(RETRY).await;
+    }
+}
+
+/// Reports the cameras at each change, until the connection ends.
+async fn watch(
+    bus: &str,
+    client: &Client,
+    mut may_start_daemon: bool,
+    mut update: impl FnMut(Vec<gst::Device>),
 ) -> Result<(), Error> {
     let connection = client.connection();
     let broker = zbus::fdo::DBusProxy::new(connection).await?;
@@ -67,20 +98,19 @@ async fn follow(
         subscribe(format!("member='NameOwnerChanged',arg0='{BUS_NAME}'")).await?,
         subscribe(format!("path='{ROOT_PATH}'")).await?,
     );
-    let mut shown = Vec::new();
-    show(provider, &mut shown, devices(bus, &client).await);
-    drop(listed);
-    while changes.next().await.is_some() {
+    loop {
         // A call to the daemon itself would have the bus start one that was stopped on purpose.
-        let running = broker.name_has_owner(BUS_NAME.try_into()?).await == Ok(true);
-        let present = if running {
-            devices(bus, &client).await
+        let may_call = std::mem::take(&mut may_start_daemon)
+            || broker.name_has_owner(BUS_NAME.try_into()?).await == Ok(true);
+        update(if may_call {
+            devices(bus, client).await
         } else {
             Vec::new()
+        });
+        let Some(Ok(_)) = changes.next().await else {
+            return Ok(());
         };
-        show(provider, &mut shown, present);
     }
-    Ok(())
 }
 
 fn show(
@@ -133,8 +163,10 @@ impl DeviceProviderImpl for Inner {
     fn probe(&self) -> Vec<gst::Device> {
         let probe = async {
             let mut all = Vec::new();
-            for (bus, client) in buses().await {
-                all.extend(devices(bus, &client).await);
+            for (name, bus) in BUSES {
+                if let Ok(Some(client)) = connect(&bus).await {
+                    all.extend(devices(name, &client).await);
+                }
             }
             all
         };
@@ -149,15 +181,11 @@ impl DeviceProviderImpl for Inner {
         let (stop, stopped) = oneshot::channel();
         let (listed, all_listed) = mpsc::channel();
         let watch = async move {
-            let followers = buses()
-                .await
-                .into_iter()
-                .map(|bus| follow(&provider, bus, listed.clone()));
-            let followers = future::join_all(followers);
+            let followers = BUSES.map(|bus| follow(&provider, bus, listed.clone()));
             drop(listed);
             tokio::select! {
                 _ = stopped => {}
-                ends = followers => gst::debug!(LOG, "no bus is left to watch: {ends:?}"),
+                _ = future::join_all(followers) => {}
             }
         };
         let thread = thread::spawn(move || runtime.block_on(watch));

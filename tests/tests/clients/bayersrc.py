@@ -6,7 +6,8 @@ import sys
 import gi
 
 gi.require_version("Gst", "1.0")
-from gi.repository import Gst
+gi.require_version("GstBase", "1.0")
+from gi.repository import Gst, GstBase
 
 Gst.init(None)
 
@@ -113,6 +114,71 @@ def changes():
     player.stop()
 
 
+def sizes():
+    for wanted, size in [
+        ("video/x-raw,width=640,height=480", (640, 480)),
+        ("video/x-raw,format=I420,width=64", (64, 48)),
+        ("video/x-raw,height=192", (252, 192)),
+        ("video/x-raw,width=[8,42]", (42, 32)),
+        ("video/x-raw,width=[8,4000]", (126, 96)),
+    ]:
+        player = Player(f"! {wanted}")
+        sample = player.pull()
+        assert (caps(sample).get_value("width"), record(sample, "height")) == size
+        assert (record(sample, "width"), caps(sample).get_value("height")) == size
+        player.stop()
+
+    # Caps that are fixed outlast a change of window, and open ones follow it.
+    fixed, free = Player("! video/x-raw,width=126,height=96"), Player("")
+    fixed.pull()
+    free.source.props.controls = "window=64x48+312+192 rotation=90"
+    turned = free.until(lambda sample: caps(sample).get_value("width") == 48)
+    later = record(turned, "sequence")
+    sample = fixed.until(lambda sample: record(sample, "sequence") > later)
+    assert sample.get_buffer().get_size() == 126 * 96 * 4
+    mosaic = Player("! video/x-bayer,width=64,height=48")
+    assert record(mosaic.pull(), "orientation") == 6
+    for player in fixed, free, mosaic:
+        player.stop()
+
+
+def dark():
+    controls = "frame_rate=auto ae_max_exposure_us=200ms sim.light=0.002"
+    first = Player(f'controls="{controls}"')
+    first.until(lambda sample: record(sample, "frame_time_us") > 100_000)
+    player = Player("! video/x-raw,framerate=30/1")
+    assert tuple(caps(player.pull()).get_fraction("framerate")[1:]) == (30, 1)
+    player.stop()
+    first.stop()
+
+
+def opencv():
+    import cv2
+
+    capture = cv2.VideoCapture("bayersrc ! videoconvert ! appsink", cv2.CAP_GSTREAMER)
+    _, picture = capture.read()
+    assert cv2.imwrite("opencv.png", picture)
+    capture.release()
+
+
+def odd_sinks():
+    """As PipeWire's: a clock that stands at 0, and a pool that must not be used."""
+    clock = Gst.SystemClock()
+    clock.set_calibration(clock.get_internal_time(), 0, 0, 1)
+    clock.props.clock_type = Gst.ClockType.REALTIME
+    assert clock.get_time() == 0
+    player = Player("", clock)
+    times = [player.pull().get_buffer().pts for _ in range(5)]
+    assert times == sorted(set(times))
+    player.stop()
+
+    # Behind a size that it must change, videoscale offers a pool.
+    player = Player("! video/x-raw,width=126 ! videoscale ! video/x-raw,width=64")
+    player.pull()
+    assert GstBase.BaseSrc.get_buffer_pool(player.source) is None
+    player.stop()
+
+
 def states():
     # Its time is decades from the monotonic clock's.
     clock = Gst.SystemClock(clock_type=Gst.ClockType.REALTIME)
@@ -149,18 +215,24 @@ def restarts():
     warned = player.source.get_current_running_time()
     sample = player.until(lambda sample: sample.get_buffer().pts > warned)
     assert warned > before and abs(record(sample, "exposure_us") - 2000) < 50
-    provider.stop()
+    news = provider.get_bus()
 
-    # The stream itself outlasts the bus, but a new list of devices needs the new one.
+    def await_devices(count):
+        while len(provider.get_devices()) != count:
+            news.timed_pop(Gst.CLOCK_TIME_NONE)
+
+    await_devices(1)
+    while news.pop():
+        pass
+
+    # The stream and the list of devices both outlast the bus.
     print("playing")
     input()
     player.source.props.controls = "exposure_us=3ms"
     player.until(lambda sample: record(sample, "exposure_us") > 2900)
-    provider.start()
+    news.timed_pop_filtered(Gst.CLOCK_TIME_NONE, Gst.MessageType.DEVICE_ADDED)
     print("playing")
-    provider.get_bus().timed_pop_filtered(
-        Gst.CLOCK_TIME_NONE, Gst.MessageType.DEVICE_REMOVED
-    )
+    await_devices(0)
     player.stop()
 
 

@@ -138,6 +138,76 @@ fn rate_window_and_controls_can_be_chosen_and_changed() {
 }
 
 #[test]
+fn any_size_is_negotiated_and_an_open_side_keeps_the_shape() {
+    application(&rig(), "sizes").succeeds();
+}
+
+#[test]
+fn a_rate_that_only_the_dark_keeps_the_camera_from_is_accepted() {
+    application(&rig(), "dark").succeeds();
+}
+
+#[test]
+fn opencv_gets_colour() {
+    let rig = rig();
+    rig.bayerctl("capture -o settled.raw").succeeds();
+    application(&rig, "opencv").succeeds();
+    assert_file_shows_scene(&rig.path("opencv.png"));
+}
+
+#[test]
+fn a_clock_that_stands_and_a_pool_from_downstream_do_no_harm() {
+    application(&rig(), "odd_sinks").succeeds();
+}
+
+#[test]
+fn caps_that_cannot_be_met_are_refused_with_the_cause() {
+    let rig = rig();
+    for (caps, cause) in [
+        ("video/x-raw,framerate=500/1", "at most 50.0"),
+        ("video/x-raw,width=9000", "4 to 8192"),
+        ("video/x-bayer,width=64", "size of its `window`"),
+        ("video/x-raw,format=GRAY16_LE", "BGRx, GRAY8, I420"),
+    ] {
+        let output = launch(&rig, &format!("bayersrc ! {caps} ! fakesink"))
+            .output()
+            .unwrap();
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            !output.status.success() && errors.contains(cause),
+            "{errors}"
+        );
+    }
+}
+
+#[test]
+fn deep_grey_is_upright_and_has_all_of_the_sensors_bits() {
+    let rig = Rig::simulate("kac00401_mono");
+    rig.bayerctl("set window=126x97+312+192 rotation=90")
+        .succeeds();
+    rig.bayerctl("capture -o upright.png").succeeds();
+    let pipeline = "bayersrc num-buffers=1 ! video/x-raw,format=GRAY16_LE ! videoconvert ! \
+                    video/x-raw,format=GRAY16_BE ! pngenc ! filesink location=deep.png";
+    launch(&rig, pipeline).succeeds();
+    let [deep, upright] =
+        ["deep.png", "upright.png"].map(|name| image::open(rig.path(name)).unwrap().to_luma16());
+    assert_eq!(deep.dimensions(), upright.dimensions());
+    assert_eq!(
+        deep.iter().fold(0, |bits, sample| bits | sample) & 0xff,
+        0xf0
+    );
+    let is_bright = |picture: &[u16]| {
+        let mean = picture.iter().map(|&own| usize::from(own)).sum::<usize>() / picture.len();
+        Vec::from_iter(picture.iter().map(|&own| usize::from(own) > mean))
+    };
+    let alike = is_bright(&deep)
+        .into_iter()
+        .zip(is_bright(&upright))
+        .filter(|(a, b)| a == b);
+    assert!(alike.count() > deep.len() * 8 / 10);
+}
+
+#[test]
 fn it_follows_another_clock_pauses_and_stops_while_no_frame_comes() {
     application(&rig(), "states").succeeds();
 }

@@ -9,7 +9,7 @@ use bayerd_tests::{Run, checkout, patiently};
 use futures_util::StreamExt;
 use zbus::fdo::PropertiesProxy;
 
-use crate::support::{blocks, page, python, rig, shell};
+use crate::support::{blocks, rig, shell};
 
 /// An interface's members, each as its tags in order, without comments or layout.
 pub fn members(xml: &str, interface: &str) -> BTreeSet<String> {
@@ -86,15 +86,6 @@ fn each_busctl_line_of_the_manual_works() {
         }
     }
     assert!(lines_run >= 20);
-}
-
-#[test]
-fn the_python_in_the_manual_works() {
-    let manual = page("docs/dbus.md");
-    let printed = python(&rig())
-        .args(["-c", blocks(&manual, "python").next().unwrap()])
-        .succeeds();
-    assert!(printed.starts_with("(96, 126, 3) "), "{printed}");
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! The appsrc examples, and the Python reader.
+//! The appsrc examples.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use bayerd_tests::{Run, checkout, frame_where};
 use rustix::process::Signal;
 
 use crate::pictures::assert_file_shows_scene;
-use crate::support::{Background, RGB_BYTES, built, command, python, rig, scratch};
+use crate::support::{Background, RGB_BYTES, built, command, rig, scratch};
 
 #[tokio::test]
 async fn the_rust_example() {
@@ -34,13 +34,6 @@ async fn the_c_example() {
         .arg(&program);
     compiler.args(flags.split_whitespace()).succeeds();
     check(&program).await;
-}
-
-#[test]
-fn the_python_reader() {
-    python(&rig())
-        .arg(checkout().join("tests/tests/clients/reader.py"))
-        .succeeds();
 }
 
 /// The anonymous memory of the program that `timeout` runs, in KiB.
@@ -95,6 +88,14 @@ async fn check(program: &Path) {
             "{times:?}"
         );
     }
+
+    example("1", "pngenc ! filesink location=small.png")
+        .arg("64x0")
+        .succeeds();
+    assert_eq!(
+        image::image_dimensions(rig.path("small.png")).unwrap(),
+        (64, 48)
+    );
 
     assert!(
         example("1", "no_such_element")

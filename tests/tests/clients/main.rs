@@ -9,6 +9,7 @@ mod examples;
 mod faults;
 mod outputs;
 mod pictures;
+mod python;
 mod recipes;
 mod released;
 mod support;

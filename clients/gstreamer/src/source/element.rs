@@ -2,23 +2,21 @@
 
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
-use bayerd_client::{Error, Format, Frame, StreamOptions};
+use bayerd_client::{Error, Frame, Record, StreamOptions};
 use gst::subclass::prelude::*;
-use gst::{ClockTime, FlowError, Fraction, glib};
+use gst::{ClockTime, FlowError, glib};
 use gst_base::prelude::*;
 use gst_base::subclass::base_src::CreateSuccess;
 use gst_base::subclass::prelude::*;
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
+use super::offer::{Offer, QUEUE};
 use super::timing::{Latency, Timeline};
 use crate::LOG;
-use crate::buffer::{Lender, MOST_LENT};
+use crate::buffer::Lender;
 use crate::caps::{self, Shape};
 use crate::session::Session;
-
-/// Frames that can wait for the element, beside those that it has lent.
-const QUEUE: u32 = 6;
 
 #[derive(Default, glib::Properties)]
 #[properties(wrapper_type = super::Source)]
@@ -50,16 +48,6 @@ pub struct Source {
     offer: Mutex<Option<Offer>>,
     /// Locked while waiting for a frame.
     running: Mutex<Option<Running>>,
-}
-
-/// What the camera gives, and what downstream has chosen.
-#[derive(Clone)]
-struct Offer {
-    shape: Shape,
-    /// The rate at the start. Later changes show in timestamps, since muxers refuse new caps.
-    frame_rate: f64,
-    latency: Latency,
-    chosen: StreamOptions,
 }
 
 struct Running {
@@ -98,12 +86,8 @@ impl Source {
         let frame_rate = runtime
             .block_on(session.camera().proxy().frame_rate())
             .map_err(Error::from)?;
-        *lock(&self.offer) = Some(Offer {
-            shape: runtime.block_on(Shape::of_camera(session.camera()))?,
-            frame_rate,
-            latency: Latency(ClockTime::try_from_seconds_f64(1.0 / frame_rate).unwrap_or_default()),
-            chosen: StreamOptions::new(Format::Bgrx),
-        });
+        let shape = runtime.block_on(Shape::of_camera(session.camera()))?;
+        *lock(&self.offer) = Some(Offer::new(shape, frame_rate, self.obj().src_pad()));
         *lock(&self.running) = Some(Running {
             session,
             controls,
@@ -169,10 +153,14 @@ impl Source {
     }
 
     /// Tells the pipeline of a new window or frame time.
-    fn follow(&self, shape: Shape, frame_time: ClockTime) -> Result<(), FlowError> {
+    fn follow(&self, record: &Record, frame_time: ClockTime) -> Result<(), FlowError> {
         let (reshaped, slowed) = {
             let mut offer = lock(&self.offer);
             let offer = offer.as_mut().ok_or(FlowError::Flushing)?;
+            let shape = match offer.options().size {
+                None => offer.shape.after(record),
+                Some(_) => offer.shape.clone(),
+            };
             let reshaped = offer.shape != shape;
             offer.shape = shape;
             (reshaped, offer.latency.follow(frame_time))
@@ -262,32 +250,49 @@ impl BaseSrcImpl for Source {
     fn caps(&self, filter: Option<&gst::Caps>) -> Option<gst::Caps> {
         let caps = self
             .offer()
-            .map_or_else(caps::template, |offer| offer.shape.caps(offer.frame_rate));
+            .map_or_else(caps::template, |offer| offer.shape.caps());
         Some(match filter {
             Some(filter) => filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First),
             None => caps,
         })
     }
 
-    fn fixate(&self, mut caps: gst::Caps) -> gst::Caps {
-        caps.truncate();
-        if let (Some(offer), Some(first)) = (self.offer(), caps.make_mut().structure_mut(0)) {
-            first.fixate_field_nearest_fraction("framerate", caps::fraction(offer.frame_rate));
-        }
-        self.parent_fixate(caps)
+    fn negotiate(&self) -> Result<(), gst::LoggableError> {
+        self.parent_negotiate().inspect_err(|_| {
+            let wanted = self.obj().src_pad().peer_query_caps(None);
+            if let Some(objection) = self.offer().and_then(|offer| offer.objection_to(&wanted)) {
+                gst::element_imp_error!(
+                    self,
+                    gst::CoreError::Negotiation,
+                    ("{objection}"),
+                    ["wanted: {wanted}"]
+                );
+            }
+        })
+    }
+
+    fn fixate(&self, caps: gst::Caps) -> gst::Caps {
+        self.parent_fixate(
+            self.offer()
+                .map(|offer| offer.fixate(&caps))
+                .unwrap_or(caps),
+        )
     }
 
     fn set_caps(&self, caps: &gst::Caps) -> Result<(), gst::LoggableError> {
-        let refusal = || gst::loggable_error!(LOG, "cannot give {caps}");
-        let fields = caps.structure(0).ok_or_else(refusal)?;
-        let format = caps::format(fields).ok_or_else(refusal)?;
-        let rate: Fraction = fields.get("framerate").map_err(|_| refusal())?;
         let mut offer = lock(&self.offer);
-        let offer = offer.as_mut().ok_or_else(refusal)?;
-        let limited = rate < caps::fraction(offer.frame_rate);
-        offer.chosen = StreamOptions::new(format).with_depth(QUEUE + MOST_LENT);
-        if limited {
-            offer.chosen.max_rate = f64::from(rate.numer()) / f64::from(rate.denom());
+        let chosen =
+            (offer.as_mut().zip(caps.structure(0))).and_then(|(offer, own)| offer.choose(own));
+        chosen.ok_or_else(|| gst::loggable_error!(LOG, "cannot give {caps}"))
+    }
+
+    /// The buffers are the daemon's, so a pool from downstream is left alone.
+    fn decide_allocation(
+        &self,
+        query: &mut gst::query::Allocation,
+    ) -> Result<(), gst::LoggableError> {
+        while query.allocation_pools().next().is_some() {
+            query.remove_nth_allocation_pool(0);
         }
         Ok(())
     }
@@ -314,7 +319,7 @@ impl PushSrcImpl for Source {
         let running = running.as_mut().ok_or(FlowError::Flushing)?;
         let chosen = || {
             self.offer()
-                .map(|offer| offer.chosen)
+                .map(|offer| offer.options())
                 .ok_or(FlowError::Flushing)
         };
         loop {
@@ -322,12 +327,12 @@ impl PushSrcImpl for Source {
             let frame = self.next_frame(running, options)?;
             let record = frame.record();
             let frame_time = ClockTime::from_nseconds((record.frame_time_us * 1e3) as u64);
-            self.follow(Shape::of_frame(record), frame_time)?;
+            self.follow(record, frame_time)?;
             running.gap |= record.dropped > 0;
 
             let pts = lock(&self.timeline).place(self.obj().upcast_ref(), record.timestamp_ns);
-            // It was taken while not playing, or new caps have asked for another format.
-            if pts.is_none() || chosen()?.format != record.format {
+            // It was taken while not playing, or new caps have asked for another output.
+            if pts.is_none() || chosen()?.output() != options.output() {
                 running.gap = true;
                 continue;
             }

@@ -1,6 +1,7 @@
 //! The element `bayersrc`.
 
 mod element;
+mod offer;
 mod timing;
 
 use gst::glib;

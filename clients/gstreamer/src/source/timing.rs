@@ -33,16 +33,14 @@ impl Timeline {
         let Some(clock) = element.clock() else {
             return Some(taken - self.playing_since?);
         };
-        let on_clock = if is_monotonic(&clock) {
-            taken
-        } else {
-            clock
-                .time()
-                .checked_sub(monotonic_now().saturating_sub(taken))?
+        let base = element.base_time()?;
+        let time = match is_monotonic(&clock) {
+            true => taken.checked_sub(base)?,
+            // A sink's clock may stand still until the first frames have reached it.
+            false => (clock.time().saturating_sub(base))
+                .saturating_sub(monotonic_now().saturating_sub(taken)),
         };
-        let time = on_clock
-            .checked_sub(element.base_time()?)?
-            .max(self.earliest);
+        let time = time.max(self.earliest);
         self.earliest = time + ClockTime::NSECOND;
         Some(time)
     }
