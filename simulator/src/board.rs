@@ -11,8 +11,8 @@ use crate::deviations::Defects;
 use crate::fault::Faults;
 use crate::render::Renderer;
 use crate::{
-    Clock, Delay, Edge, Fault, Figures, Flicker, Frame, I2cBus, LightColour, Optics, Options,
-    OutputLine, Patch, Rect, Scene, SerialPort, SpiBus, View, Violation, chips,
+    Clock, Delay, Edge, Fault, Figures, Flicker, Frame, I2cBus, LightColour, Options, OutputLine,
+    Patch, Rect, Scene, SerialPort, SpiBus, View, Violation, chips,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -64,13 +64,7 @@ impl Board {
         let (columns, rows) = options.deviations.tile_shift;
         array.tile = array.tile.shifted(columns % 2, rows % 2);
         let defects = Arc::new(Defects::new(&options.deviations, &array, options.seed));
-        let mut figures = match options.optics {
-            Optics::Real => bench.chip.figures(),
-            Optics::Ideal => Figures::IDEAL,
-        };
-        if let Some(share) = options.deviations.saturation {
-            figures.full_well_electrons = share * figures.full_scale_electrons;
-        }
+        let figures = bench.chip.figures().with(&options);
         let renderer = Renderer::new(array, figures, scene.clone(), Arc::clone(&defects), options);
         Ok(Self(Arc::new(Shared {
             clock,

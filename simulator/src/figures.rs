@@ -1,5 +1,7 @@
 //! How a kind of chip turns light into electrons, and how noisily.
 
+use crate::Options;
+use crate::optics::Optics;
 use crate::render::NOMINAL_EXPOSURE_NS;
 use crate::scene::NOMINAL_MEAN;
 
@@ -35,7 +37,7 @@ pub struct Figures {
 
 impl Figures {
     /// Of no real chip.
-    pub(crate) const IDEAL: Self = Self {
+    const IDEAL: Self = Self {
         volts_per_lux_second: 3.0,
         full_scale_volts: 1.0,
         full_scale_electrons: 20_000.0,
@@ -46,6 +48,18 @@ impl Figures {
         response_pattern: 0.0,
         filter_peaks: None,
     };
+
+    /// These, as far as `options` leave them.
+    pub(crate) fn with(self, options: &Options) -> Self {
+        let mut figures = match options.optics {
+            Optics::Real => self,
+            Optics::Ideal => Self::IDEAL,
+        };
+        if let Some(share) = options.deviations.saturation {
+            figures.full_well_electrons = share * figures.full_scale_electrons;
+        }
+        figures
+    }
 
     /// The mean illuminance on the chip at a [light](crate::Board::set_light) of 1.
     pub fn nominal_lux(&self) -> f32 {

@@ -10,7 +10,7 @@ use bayerd_drivers::wiring::{Bus, I2cPort, Wiring};
 use bayerd_drivers::{
     self as drivers, Achieved, Chip, Driver, Error, Model, Rect, Refusal, Settings, Tile, Value,
 };
-use bayerd_simulator::{Board, Clock, Frame, Options, Scene};
+use bayerd_simulator::{Board, Clock, Frame, Optics, Options, Scene};
 
 use crate::adapter::{Adapter, Flaw};
 
@@ -40,6 +40,7 @@ impl Subject {
             wired,
             description: None,
             options: Options {
+                optics: Optics::Ideal,
                 noise: 0.0,
                 ..Options::default()
             },

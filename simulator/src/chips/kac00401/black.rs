@@ -43,12 +43,15 @@ impl BlackLoop {
         })
     }
 
-    /// The new contents of AVRBLK, in the frames that refresh it.
-    pub fn read_back(&self, bank: &Bank) -> Option<i32> {
+    /// The new contents of AVRBLK, in the frames that refresh it. `dark` is each channel's dark
+    /// signal, which shows unless the loop takes it off.
+    pub fn read_back(&self, bank: &Bank, dark: [f32; 4]) -> Option<i32> {
         let selector = usize::from(bank.byte(READ_SEL));
-        let channel = &self.channels[READ_BACK_ORDER[selector % 4]];
+        let index = READ_BACK_ORDER[selector % 4];
+        let channel = &self.channels[index];
+        let level = channel.measured + if is_automatic(bank) { 0.0 } else { dark[index] };
         // Figure 28: the statistics are the averager's, which comes before the fine offset.
-        let value = [0.0, channel.measured, -channel.dac, channel.fine][selector / 4];
+        let value = [0.0, level, -channel.dac, channel.fine][selector / 4];
         self.frames
             .is_multiple_of(FRAMES_PER_READ_BACK)
             .then_some(value.round() as i32)

@@ -52,6 +52,7 @@ pub(crate) struct Kac00401 {
     mclk_hz: u32,
     strapped_address: u8,
     sync: Option<ExternalSync>,
+    figures: Figures,
     snapshots_use_itime: bool,
     registers: Registers,
     transfer: Transfer,
@@ -112,6 +113,7 @@ impl Kac00401 {
                 ADDRESS_SADR_LOW
             },
             sync: setup.options.external_sync,
+            figures: FIGURES.with(&setup.options),
             snapshots_use_itime: setup.options.deviations.snapshots_use_itime,
             registers: Registers::at_reset(),
             transfer: Transfer::Idle,
@@ -191,7 +193,12 @@ impl Kac00401 {
             .black
             .run(bank, gains, cx.black_drift * FULL_SCALE)
             .map(|codes| codes / FULL_SCALE);
-        if let Some(value) = self.black.read_back(bank) {
+        let exposure = shutter.exposure(&scan, cx.now_ns, scan.rows.last);
+        let dark = self
+            .figures
+            .dark_signal(exposure.end.saturating_sub(exposure.start))
+            * FULL_SCALE;
+        if let Some(value) = self.black.read_back(bank, gains.map(|gain| gain * dark)) {
             self.registers.show_black_level(value);
         }
         let frame = FrameInProgress {

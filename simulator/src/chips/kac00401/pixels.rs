@@ -96,8 +96,8 @@ struct Corrector {
     cold: bool,
     /// For red and blue, and for green.
     thresholds: [i16; 2],
-    gamma_high: i32,
-    gamma_low: i32,
+    gamma_high: i16,
+    gamma_low: i16,
 }
 
 impl Corrector {
@@ -160,36 +160,53 @@ impl Corrector {
         let Some(inner) = image.width.checked_sub(2) else {
             return;
         };
+        let Self {
+            hot,
+            cold,
+            gamma_high,
+            gamma_low,
+            ..
+        } = self;
         for_each_inner_row(image, |_, rows, corrected| {
-            let (above, centre, below) = (
-                &rows[0][1..][..inner],
-                &rows[1][1..][..inner],
-                &rows[2][1..][..inner],
-            );
-            let (left, right) = (&rows[1][..inner], &rows[1][2..][..inner]);
-            // Neither test can hold otherwise, which spares nearly all of the sorting.
-            let stands_out = |x: usize| {
-                let (left, centre, right) = (left[x] as i16, centre[x] as i16, right[x] as i16);
-                let (above, below) = (above[x] as i16, below[x] as i16);
-                (centre > left.min(right).max(above.min(below)) << 1)
-                    | (centre << 1 < left.max(right).min(above.max(below)))
-            };
-            if !(0..inner).fold(false, |any, x| any | stands_out(x)) {
-                return;
-            }
-            for x in (0..inner).filter(|&x| stands_out(x)) {
-                let mut ranked: [u16; 9] =
-                    std::array::from_fn(|index| rows[index / 3][x + index % 3]);
-                ranked.sort_unstable();
-                let [centre, r2, r6] = [centre[x], ranked[2], ranked[6]].map(i32::from);
-                if self.hot && centre > 2 * r6 + self.gamma_high * (r6 - r2) {
-                    corrected[x + 1] = ranked[6];
-                } else if self.cold && centre < r2 / 2 - self.gamma_low * (r6 - r2) {
-                    corrected[x + 1] = ranked[2];
-                }
+            let [a, b, c, d, e, f, g, h, i] =
+                std::array::from_fn(|index| &rows[index / 3][index % 3..][..inner]);
+            let corrected = &mut corrected[1..][..inner];
+            for x in 0..inner {
+                let block = [a[x], b[x], c[x], d[x], e[x], f[x], g[x], h[x], i[x]];
+                let (centre, (r2, r6)) = (e[x] as i16, third_from_each_end(block));
+                let margin = |gamma: i16| gamma.wrapping_mul(r6.wrapping_sub(r2)) as u16;
+                let beyond =
+                    |distance: i16, gamma| (distance > 0) & (distance as u16 > margin(gamma));
+                let is_hot = hot & beyond(centre.wrapping_sub(r6 << 1), gamma_high);
+                let is_cold = cold & beyond((r2 >> 1).wrapping_sub(centre), gamma_low);
+                let value = if is_cold { r2 } else { centre };
+                corrected[x] = if is_hot { r6 } else { value } as u16;
             }
         });
     }
+}
+
+/// R2 and R6 of nine codes, by a sorting network, which vectorises.
+#[inline(always)]
+fn third_from_each_end(block: [u16; 9]) -> (i16, i16) {
+    let [
+        mut a,
+        mut b,
+        mut c,
+        mut d,
+        mut e,
+        mut f,
+        mut g,
+        mut h,
+        mut i,
+    ] = block.map(|code| code as i16);
+    macro_rules! order {
+        ($($low:ident $high:ident),*) => { $(($low, $high) = ($low.min($high), $low.max($high));)* };
+    }
+    order!(a d, b h, c f, e i, a h, c e, d i, f g, a c, b d, e f, h i, b e, d g, f h);
+    order!(a b, c e, d f, g i, c d, e f, g h, b c, d e, f g);
+    let ranked = [a, b, c, d, e, f, g, h, i];
+    (ranked[2], ranked[6])
 }
 
 /// Calls `correct` with a row's number, that row and its neighbours as they were, and the row to change.
@@ -202,5 +219,19 @@ fn for_each_inner_row(image: &mut Image, mut correct: impl FnMut(usize, [&[u16];
         original.copy_from_slice(row);
         correct(y, [&above, &original, &below[..width]], row);
         std::mem::swap(&mut above, &mut original);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    /// A network that sorts all blocks of zeros and ones sorts any block.
+    #[test]
+    fn the_network_finds_the_ranks_that_sorting_does() {
+        for bits in 0..1u16 << 9 {
+            let mut block = std::array::from_fn(|place| bits >> place & 1);
+            let found = super::third_from_each_end(block);
+            block.sort_unstable();
+            assert_eq!(found, (block[2] as i16, block[6] as i16));
+        }
     }
 }

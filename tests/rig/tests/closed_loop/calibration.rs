@@ -3,7 +3,7 @@
 use bayerd_engine::Calibration;
 use bayerd_engine::calibration::{BlackError, Defects};
 use bayerd_imaging::Colour;
-use bayerd_simulator::{DelayError, Deviations, Scene, View};
+use bayerd_simulator::{DelayError, Deviations, LightColour, Scene, View};
 use bayerd_types::BlackSource;
 
 use crate::black::black_error;
@@ -42,6 +42,7 @@ fn the_tile_and_the_black_level_are_corrected() {
     };
     let mut rig = rig_with(kac(), Scene::flat(), deviations);
     rig.board.set_view(View::Red);
+    rig.board.set_light_colour(LightColour::WARM);
     let frame = settled_with(&mut rig, &pinned(10_000.0, 1.0));
     assert!(black_error(&rig, &frame) > 3.0);
 

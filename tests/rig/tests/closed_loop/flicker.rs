@@ -18,12 +18,21 @@ fn under_lamp(model: &'static Model, scene: Scene, mains_hz: f64, light: f64) ->
     rig
 }
 
-/// The brightest band of a flat scene over the darkest, less 1.
-fn banding(frame: &Capture) -> f64 {
+/// The level of each band of 12 rows.
+fn bands(frame: &Capture) -> impl Iterator<Item = f64> {
     let (width, height) = (frame.picture.width(), frame.picture.height());
-    let bands = (0..height / 12)
-        .map(|band| level_in(frame, Rect::new(0, band * 12, width, 12), Colour::Green));
-    bands.clone().fold(0.0, f64::max) / bands.fold(f64::MAX, f64::min) - 1.0
+    let band = move |band| Rect::new(0, band * 12, width, 12);
+    (0..height / 12).map(move |index| level_in(frame, band(index), Colour::Green))
+}
+
+/// The brightest band over the darkest, less 1, beyond what the lens does to a `steady` frame.
+fn banding(frame: &Capture, steady: &Capture) -> f64 {
+    let ratios = || {
+        bands(frame)
+            .zip(bands(steady))
+            .map(|(band, steady)| band / steady)
+    };
+    ratios().fold(0.0, f64::max) / ratios().fold(f64::MAX, f64::min) - 1.0
 }
 
 #[test]
@@ -53,6 +62,11 @@ fn motion_and_steps_of_steady_light_are_not_taken_for_flicker() {
 
 #[test]
 fn avoidance_removes_the_bands_and_says_when_it_cannot() {
+    let steady = after(
+        &mut full_rig(kac(), Scene::flat(), Deviations::default()),
+        5,
+    );
+    let banding = |frame: &Capture| banding(frame, &steady);
     for (mains_hz, choice, state) in [(50.0, "50hz", Flicker::Hz50), (60.0, "60hz", Flicker::Hz60)]
     {
         let mut rig = under_lamp(kac(), Scene::flat(), mains_hz, 0.75);
