@@ -45,7 +45,8 @@ impl DarkMeter {
 }
 
 /// The mean of the samples within Tukey's far fences. Unlike a median, it
-/// resolves fractions of a code.
+/// resolves fractions of a code. Where noise is clipped at 0, as many of the
+/// highest samples are left out with those, which keeps the mean true.
 fn robust_mean(samples: &mut [u16]) -> Option<f64> {
     let last = samples.len().checked_sub(1)?;
     let lower = *samples.select_nth_unstable(last.div_ceil(4)).1;
@@ -54,7 +55,13 @@ fn robust_mean(samples: &mut [u16]) -> Option<f64> {
     // Noise of under a code can make the quartiles equal.
     let margin = (upper - lower).max(1).saturating_mul(3);
     let fences = lower.saturating_sub(margin)..=upper.saturating_add(margin);
-    let kept = samples.iter().filter(|sample| fences.contains(sample));
+    let clipped = samples.iter().filter(|&&sample| sample == 0).count();
+    if 2 * clipped > last {
+        return Some(0.0);
+    }
+    samples.select_nth_unstable(last - clipped);
+    let kept = samples[..=last - clipped].iter();
+    let kept = kept.filter(|&sample| *sample > 0 && fences.contains(sample));
     let (sum, count) = kept.fold((0, 0), |(sum, count), &sample| {
         (sum + u64::from(sample), count + 1)
     });

@@ -14,6 +14,8 @@ const WORST_FIT: f64 = 0.2;
 /// One odd frame, as when a lamp is switched on, spoils two comparisons: fewer than this.
 const VOTES: u8 = 4;
 const FEWEST_BANDS: usize = 16;
+/// Bands this close in time are averaged, which lessens the noise and hardly the flicker.
+const POOLED_US: f64 = 600.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mains {
@@ -87,8 +89,12 @@ fn banding(change: &[f64], band_us: f64) -> Option<Mains> {
     if change.len() < FEWEST_BANDS || span_us < 0.8 * Mains::Hz50.flicker_period_us() {
         return None;
     }
+    let pooled = ((POOLED_US / band_us) as usize).clamp(1, change.len() / FEWEST_BANDS);
+    let mean = |bands: &[f64]| bands.iter().sum::<f64>() / pooled as f64;
+    let change: Vec<f64> = change.chunks_exact(pooled).map(mean).collect();
+    let band_us = band_us * pooled as f64;
     let [at_50, at_60] = [Mains::Hz50, Mains::Hz60]
-        .map(|mains| fit(change, TAU * band_us / mains.flicker_period_us()));
+        .map(|mains| fit(&change, TAU * band_us / mains.flicker_period_us()));
     let (mains, best, other) = match at_50.unexplained < at_60.unexplained {
         true => (Mains::Hz50, at_50, at_60),
         false => (Mains::Hz60, at_60, at_50),
