@@ -39,21 +39,15 @@ pub fn scratch() -> &'static Path {
     Path::new(env!("CARGO_TARGET_TMPDIR"))
 }
 
-/// A file that `clients/gstreamer` builds.
+/// A file that one of the other clients builds.
 pub fn built(name: &str) -> PathBuf {
     static BUILT: LazyLock<()> = LazyLock::new(|| {
         if env::var_os("BAYERD_PROGRAMS").is_some() {
             return;
         }
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args([
-            "build",
-            "--quiet",
-            "-p",
-            "bayerd-gstreamer",
-            "--lib",
-            "--examples",
-        ]);
+        cargo.args(["build", "--quiet", "--lib", "--bins", "--examples"]);
+        cargo.args(["-pbayerd-gstreamer", "-pbayerd-pipewire", "-pbayerd-web"]);
         cargo.args(
             programs_folder()
                 .ends_with("release")
@@ -191,4 +185,15 @@ impl Drop for Background {
             let _ = self.child.wait();
         }
     }
+}
+
+/// A control of the only camera, as `bayerctl get` shows it.
+pub fn setting(rig: &Rig, name: &str) -> serde_json::Value {
+    rig.bayerctl("--json get").json_lines()[0][name].take()
+}
+
+/// Waits until the only camera is in this state.
+#[track_caller]
+pub fn until_camera_is(rig: &Rig, state: &str) {
+    until(|| rig.bayerctl("--json list").json_lines()[0]["state"] == state);
 }
