@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Context, Result, ensure};
 use bayerd_client::BlackSource;
 use bayerd_engine::calibration::{BlackError, Defects, MOST_ENTRIES};
-use bayerd_imaging::Tile;
+use bayerd_imaging::{Rect, Tile};
 
 use crate::picture::{Frame, fit_line, mean, place, quantile, rounded};
 use crate::session::{Session, Setting};
@@ -39,6 +39,9 @@ pub struct Dark {
     /// By their place in the picture area, like the columns.
     hot_pixels: BTreeSet<(u32, u32)>,
     column_offsets: Vec<f32>,
+    /// What is left of each pixel's offset at unity gain, row after row of `window`.
+    pattern: Vec<Option<f32>>,
+    window: Rect,
 }
 
 pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
@@ -52,16 +55,23 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
         done += 1;
         session.reach_setting(Setting { exposure_us, gain })?;
         session.skip(SETTLING_FRAMES)?;
-        session.mean_frame(AVERAGED_FRAMES)
+        let frames = (0..AVERAGED_FRAMES).map(|_| session.certain_frame());
+        let frames = frames.collect::<Result<Vec<_>>>()?;
+        // Frame by frame, since a mean frame no longer shows which pixels were clipped.
+        let errors: Option<Vec<_>> = frames.iter().map(black_error).collect();
+        let error =
+            errors.map(|errors| [0, 1, 2, 3].map(|i| mean(errors.iter().map(|error| error[i]))));
+        anyhow::Ok((Frame::mean(frames), error))
     };
 
-    let (long, short) = (take(long_us, gains[0])?, take(long_us / 16.0, gains[0])?);
-    let unity_error = black_error(&short).context(
+    let (long, long_error) = take(long_us, gains[0])?;
+    let (short, unity_error) = take(long_us / 16.0, gains[0])?;
+    let unity_error = unity_error.context(
         "black lies below code 0, so shadows are lost; \
          raise it with the chip's controls (`bayerctl info` lists them)",
     )?;
     let hot = hot_pixels(&long);
-    let leak = mean(black_error(&long).unwrap_or(unity_error)) - mean(unity_error);
+    let leak = mean(long_error.unwrap_or(unity_error)) - mean(unity_error);
     ensure!(
         leak < MOST_LEAK
             && mean(unity_error) < MOST_BLACK_ERROR
@@ -71,11 +81,11 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
 
     let mut errors = vec![(short.record.gain, unity_error)];
     for &gain in &gains[1..] {
-        let frame = take(long_us / 16.0, gain)?;
-        errors.extend(black_error(&frame).map(|error| (frame.record.gain, error)));
+        let (frame, error) = take(long_us / 16.0, gain)?;
+        errors.extend(error.map(|error| (frame.record.gain, error)));
     }
     let in_area = |&(x, y)| (long.window.x + x as u32, long.window.y + y as u32);
-    Ok(Dark {
+    let mut dark = Dark {
         tile: short.tile,
         source: short.record.black_source,
         white: short.white(),
@@ -83,7 +93,23 @@ pub fn measure(session: &mut Session<'_>) -> Result<Dark> {
         errors,
         hot_pixels: hot.iter().map(in_area).collect(),
         column_offsets: column_offsets(&short, &hot, unity_error),
-    })
+        pattern: Vec::new(),
+        window: short.window,
+    };
+    dark.pattern = pattern(&dark, &short);
+    Ok(dark)
+}
+
+/// An offset that takes a pixel below code 0 cannot be known. Those as far above black count as
+/// unknown too, so that the others' mean is 0 whether or not the gain amplifies them.
+fn pattern(dark: &Dark, frame: &Frame) -> Vec<Option<f32>> {
+    let offset = |x, y| {
+        let signal = dark.signal(frame, x, y);
+        let black = (frame.code(x, y) - 0.5) / frame.white() as f32 - signal;
+        (signal.abs() < black).then_some(signal / frame.record.gain as f32)
+    };
+    let row = |y| (0..frame.width()).map(move |x| offset(x, y));
+    (0..frame.height()).flat_map(row).collect()
 }
 
 /// By channel. `None` if most of a channel is clipped at 0.
@@ -95,16 +121,18 @@ fn black_error(frame: &Frame) -> Option<[f64; 4]> {
         let mut codes: Vec<f32> = rows
             .flat_map(|y| columns.clone().map(move |x| frame.code(x, y)))
             .collect();
-        codes.sort_unstable_by(f32::total_cmp);
-        // Trimming both ends alike leaves out hot pixels, and the bias of clipped ones.
-        let trimmed = codes
-            .partition_point(|&code| code < 0.5)
-            .max(codes.len() / 50);
-        let kept = codes.get(trimmed..codes.len() - trimmed);
-        let level = mean(kept.filter(|kept| !kept.is_empty())?.iter().copied());
+        let clipped = codes.iter().filter(|&&code| code < 0.5).count();
+        let level = trimmed_mean(clipped.max(codes.len() / 50), &mut codes)?;
         error[frame.channel(place)] = (level - frame.record.black_level[place]) / frame.white();
     }
     Some(error)
+}
+
+/// Trimming both ends alike leaves out hot pixels, and the bias of clipped ones.
+fn trimmed_mean(trimmed: usize, values: &mut [f32]) -> Option<f64> {
+    values.sort_unstable_by(f32::total_cmp);
+    let kept = values.get(trimmed..values.len() - trimmed);
+    Some(mean(kept.filter(|kept| !kept.is_empty())?.iter().copied()))
 }
 
 /// The pixels that stand far above their column, beyond the noise.
@@ -137,9 +165,14 @@ fn column_offsets(frame: &Frame, hot: &BTreeSet<(usize, usize)>, error: [f64; 4]
             (above / frame.white() - error[frame.channel(place)]) / record.gain
         };
         let sound = (0..frame.height()).filter(|&y| !hot.contains(&(x, y)));
-        let column: Vec<f64> = sound.map(excess).collect();
-        let offset = mean(column.iter().copied());
-        let variance = mean(column.iter().map(|excess| (excess - offset).powi(2)));
+        let clipped = sound.clone().filter(|&y| frame.code(x, y) < 0.5).count();
+        let mut column: Vec<f32> = sound.map(|y| excess(y) as f32).collect();
+        let offset = trimmed_mean(clipped, &mut column).unwrap_or(mean(column.iter().copied()));
+        let variance = mean(
+            column
+                .iter()
+                .map(|&excess| (f64::from(excess) - offset).powi(2)),
+        );
         variances.push(variance / frame.height() as f64);
         offsets.push(offset);
     }
@@ -167,9 +200,10 @@ fn fit(errors: &[(f64, [f64; 4])], true_gain: impl Fn(f64) -> f64) -> BlackError
 }
 
 impl Dark {
-    pub fn is_hot(&self, frame: &Frame, x: usize, y: usize) -> bool {
+    /// Whether a pixel can be metered: it is not hot, and its black is known.
+    pub fn is_sound(&self, frame: &Frame, x: usize, y: usize) -> bool {
         let at = (frame.window.x + x as u32, frame.window.y + y as u32);
-        self.hot_pixels.contains(&at)
+        !self.hot_pixels.contains(&at) && self.own_offset(frame, x, y).is_some()
     }
 
     /// A pixel above its true black, as a fraction of the white level.
@@ -178,7 +212,15 @@ impl Dark {
         let column = self.column_offsets.get(frame.window.x as usize + x);
         let above = f64::from(frame.code(x, y)) - record.black_level[place];
         let error = self.error.share(frame.channel(place), record.gain);
-        (above / frame.white() - error) as f32 - column.unwrap_or(&0.0) * record.gain as f32
+        let offset = column.unwrap_or(&0.0) + self.own_offset(frame, x, y).unwrap_or(0.0);
+        (above / frame.white() - error) as f32 - offset * record.gain as f32
+    }
+
+    fn own_offset(&self, frame: &Frame, x: usize, y: usize) -> Option<f32> {
+        let x = (frame.window.x + x as u32).checked_sub(self.window.x)?;
+        let y = (frame.window.y + y as u32).checked_sub(self.window.y)?;
+        let offset = self.pattern.get((y * self.window.width + x) as usize);
+        *offset.filter(|_| x < self.window.width)?
     }
 
     /// Adds black level and defects to a calibration that has its gain curve and tile.

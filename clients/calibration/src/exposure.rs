@@ -67,7 +67,7 @@ fn law(readings: &[Reading], exposure_exponent: f64, with_offset: bool) -> Calib
         ..Calibration::default()
     };
     if with_offset {
-        let point = |&Reading { setting, level }| {
+        let point = |&Reading { setting, level, .. }| {
             [
                 law.true_exposure_us(setting.exposure_us),
                 level,

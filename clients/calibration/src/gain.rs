@@ -84,7 +84,7 @@ impl Slope {
     ) -> Result<Option<Self>> {
         let lower = meter.read(session, shortened(meter, law, upper.setting, 2.0))?;
         let time_us = |reading: Reading| law.true_exposure_us(reading.setting.exposure_us);
-        let (rise, run) = (upper.level - lower.level, time_us(upper) - time_us(lower));
+        let (rise, run) = (upper.rise_from(lower), time_us(upper) - time_us(lower));
         Ok(
             (rise > meter.reference.level / 12.0 && run > 0.0).then(|| Self {
                 setting: upper.setting,

@@ -1,6 +1,7 @@
 //! A steady scene as a light meter.
 
 use anyhow::{Result, bail, ensure};
+use bayerd_client::BlackSource;
 
 use crate::WrongView;
 use crate::covered::Dark;
@@ -18,6 +19,11 @@ const METERED: std::ops::RangeInclusive<f32> = 0.15..=0.6;
 pub const HEADROOM: f64 = 1.25;
 const AGREEING_FRAMES: usize = 3;
 const MOST_FRAMES_TO_AGREE: usize = 30;
+/// A reading averages frames until its standard error is this share, or there are too many.
+const PRECISION: f64 = 0.001;
+const MOST_AVERAGED_FRAMES: usize = 24;
+/// The rows of dark pixels that a reading takes in, over all its frames.
+const MEASURED_BLACK_ROWS: usize = 512;
 
 /// Finds the exposure at about unity gain that suits the pixels which `levels` picks.
 pub fn expose(
@@ -58,6 +64,17 @@ pub fn expose(
 pub struct Reading {
     pub setting: Setting,
     pub level: f64,
+    /// The recorded black that was taken off, and its standard error.
+    black: (f64, f64),
+}
+
+impl Reading {
+    /// Unless black has plainly moved between the two, its noise is kept out of the difference.
+    pub fn rise_from(self, lower: Self) -> f64 {
+        let moved = self.black.0 - lower.black.0;
+        let is_noise = moved.abs() < 4.0 * self.black.1.hypot(lower.black.1);
+        self.level - lower.level + if is_noise { moved } else { 0.0 }
+    }
 }
 
 pub struct Meter<'a> {
@@ -84,6 +101,7 @@ impl<'a> Meter<'a> {
             reference: Reading {
                 setting,
                 level: 0.0,
+                black: (0.0, 0.0),
             },
             pixels: pixels.collect(),
         };
@@ -112,53 +130,81 @@ impl<'a> Meter<'a> {
         session.reach_setting(setting)?;
         let mut seen = Vec::new();
         for _ in 0..MOST_FRAMES_TO_AGREE {
-            let frame = session.certain_frame()?;
-            seen.push((self.bands(&frame), frame.record));
-            let Some(run) = seen.last_chunk::<AGREEING_FRAMES>() else {
+            seen.push(session.certain_frame()?);
+            seen.drain(..seen.len().saturating_sub(AGREEING_FRAMES));
+            let Some([earlier @ .., last]) = seen.last_chunk::<AGREEING_FRAMES>() else {
                 continue;
             };
-            let [.., (_, before), (bands, record)] = run;
-            if run
-                .iter()
-                .all(|(other, _)| self.agree(bands, other, record.gain))
-            {
-                session.note_pace(before, record);
-                let mut levels: Vec<f64> =
-                    run.iter().flat_map(|(bands, _)| bands).copied().collect();
-                // High gains are noisy, in the recorded black too.
-                for _ in 0..(record.gain / 4.0) as usize {
-                    levels.extend(self.bands(&session.certain_frame()?));
-                }
-                return Ok(Reading {
-                    setting: Setting {
-                        exposure_us: record.exposure_us,
-                        gain: record.gain,
-                    },
-                    level: mean(levels),
-                });
+            if earlier.iter().all(|other| self.agree(last, other)) {
+                let [.., before] = earlier;
+                session.note_pace(&before.record, &last.record);
+                return self.average(session, &seen);
             }
         }
         bail!(WrongView::NotSteady)
     }
 
-    /// The metered pixels' mean in bands from top to bottom, among which flicker moves.
-    fn bands(&self, frame: &Frame) -> Vec<f64> {
-        let size = (self.pixels.len() / 8).max(self.pixels.len().min(512));
-        let level = |&(x, y, _): &(usize, usize, f32)| self.dark.signal(frame, x, y);
-        let bands = self.pixels.chunks_exact(size);
-        bands.map(|band| mean(band.iter().map(level))).collect()
+    /// Of `frames`, and of as many more as the noise calls for.
+    fn average(&self, session: &mut Session<'_>, frames: &[Frame]) -> Result<Reading> {
+        let record = &frames[0].record;
+        // A measured black level wanders too slowly for a few frames to show its noise.
+        let fewest = match record.black_source {
+            BlackSource::Measured => MEASURED_BLACK_ROWS / frames[0].height(),
+            _ => 0,
+        };
+        let fewest = fewest.max(AGREEING_FRAMES + (record.gain / 4.0) as usize);
+        let mut both: (Vec<_>, Vec<_>) = frames.iter().map(|frame| self.levels(frame)).unzip();
+        while both.0.len() < MOST_AVERAGED_FRAMES
+            && (both.0.len() < fewest
+                || standard_error(&both.0) > PRECISION * self.reference.level.max(both.0[0]))
+        {
+            both.extend([self.levels(&session.certain_frame()?)]);
+        }
+        let (levels, blacks) = both;
+        Ok(Reading {
+            setting: Setting {
+                exposure_us: record.exposure_us,
+                gain: record.gain,
+            },
+            level: mean(levels),
+            black: (mean(blacks.iter().copied()), standard_error(&blacks)),
+        })
     }
 
-    fn agree(&self, one: &[f64], other: &[f64], gain: f64) -> bool {
-        // Shot noise grows with the root of the gain.
-        let near = |a: f64, b: f64, share: f64| {
-            (a - b).abs() <= share * a * (gain / 8.0).sqrt().max(1.0) + self.code / 3.0
+    /// The metered pixels' mean above black, and their black.
+    ///
+    /// Noise that is clipped at either end of the codes would bend a plain mean, so each pixel may
+    /// differ from its due by only as much as it can in both directions.
+    fn levels(&self, frame: &Frame) -> (f64, f64) {
+        const ROUNDS: usize = 6;
+        let pixels = || self.pixels.iter();
+        let code = |x, y| f64::from(frame.code(x, y)) * self.code;
+        let plain = mean(pixels().map(|&(x, y, _)| self.dark.signal(frame, x, y)));
+        let black = mean(pixels().map(|&(x, y, _)| code(x, y))) - plain;
+        let reference = mean(pixels().map(|&(.., was)| was));
+        let level = (0..ROUNDS).fold(plain, |level, _| {
+            level
+                + mean(pixels().map(|&(x, y, was)| {
+                    let due = black + level * f64::from(was) / reference;
+                    let room = due.min(1.0 - due).max(0.0);
+                    (code(x, y) - due).clamp(-room, room)
+                }))
+        });
+        (level, black)
+    }
+
+    /// Compares the metered pixels as a whole, and in bands from top to bottom, among which
+    /// flicker moves. It goes by their codes, as a measured black level has noise of its own.
+    fn agree(&self, one: &Frame, other: &Frame) -> bool {
+        let near = |pixels: &[(usize, usize, f32)], share: f64| {
+            let change = |&(x, y, _): &_| f64::from(one.code(x, y) - other.code(x, y)) * self.code;
+            let changes: Vec<f64> = pixels.iter().map(change).collect();
+            let level = mean(pixels.iter().map(|&(x, y, _)| self.dark.signal(one, x, y)));
+            let noise = (2.0 * standard_error(&changes)).max(self.code / 3.0);
+            mean(changes).abs() <= share * level + noise
         };
-        near(
-            mean(one.iter().copied()),
-            mean(other.iter().copied()),
-            0.004,
-        ) && one.iter().zip(other).all(|(&a, &b)| near(a, b, 0.015))
+        let size = (self.pixels.len() / 8).max(self.pixels.len().min(512));
+        near(&self.pixels, 0.004) && self.pixels.chunks_exact(size).all(|band| near(band, 0.015))
     }
 
     /// Refuses a scene that has moved, or whose light has changed, since the meter was made.
@@ -180,6 +226,13 @@ impl<'a> Meter<'a> {
     }
 }
 
+/// Of the mean of `values`.
+fn standard_error(values: &[f64]) -> f64 {
+    let centre = mean(values.iter().copied());
+    let variance = mean(values.iter().map(|value| (value - centre).powi(2)));
+    (variance / (values.len().max(2) - 1) as f64).sqrt()
+}
+
 /// An odd step reaches each place of the tile, and the stagger each column.
 fn columns(frame: &Frame, y: usize) -> impl Iterator<Item = usize> {
     let step = (frame.width() / SAMPLES_A_ROW) | 1;
@@ -189,6 +242,6 @@ fn columns(frame: &Frame, y: usize) -> impl Iterator<Item = usize> {
 fn samples<'a>(dark: &'a Dark, frame: &'a Frame) -> impl Iterator<Item = (usize, usize, f32)> + 'a {
     (0..frame.height())
         .flat_map(|y| columns(frame, y).map(move |x| (x, y)))
-        .filter(|&(x, y)| !dark.is_hot(frame, x, y))
+        .filter(|&(x, y)| dark.is_sound(frame, x, y))
         .map(|(x, y)| (x, y, dark.signal(frame, x, y)))
 }

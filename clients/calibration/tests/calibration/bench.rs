@@ -33,7 +33,13 @@ impl Bench {
         let model = setup.model;
         let mut rig = Rig::on(setup).unwrap();
         let whole = rig.engine().target().window;
-        let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, 32);
+        // At its top gain, an SCM20025's noise is an eighth of full scale, and needs more pixels.
+        let rows = if model.name.starts_with("scm") {
+            whole.height / 2
+        } else {
+            32
+        };
+        let strip = Rect::new(whole.x, whole.y + whole.height / 8 * 4, whole.width, rows);
         let window = drivers::Values::default().with("window", strip.to_string());
         rig.set(&window).unwrap();
         // The strip is in the shade.

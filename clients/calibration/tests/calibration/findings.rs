@@ -66,7 +66,11 @@ fn record_errors(bench: &mut Bench) -> (f64, f64) {
                 codes[y as usize % 2 * 2 + x % 2].push(code.into());
             }
         }
-        for (codes, recorded) in codes.iter().zip(record.black_level) {
+        for (codes, recorded) in codes.iter_mut().zip(record.black_level) {
+            // Noise that is clipped at 0 would lift the mean, so the other tail goes with it.
+            codes.sort_by(f64::total_cmp);
+            let clipped = codes.partition_point(|&code| code == 0.0);
+            let codes = &codes[clipped..codes.len() - clipped];
             let level = codes.iter().sum::<f64>() / codes.len() as f64;
             let step = (f64::from(record.white_level) / 400.0).max(1.0);
             black = black.max((level - recorded).abs() / step);
