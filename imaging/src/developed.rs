@@ -65,6 +65,17 @@ impl Developed {
         self.scale
     }
 
+    /// Red, green and blue of each pixel, row by row.
+    pub fn pixels(&self) -> impl Iterator<Item = [u8; 3]> {
+        let size = self.scale.of(self.source);
+        let planes = [0, 1, 2].map(|channel| self.plane(if self.grey { 0 } else { channel }));
+        (0..size.height as usize).flat_map(move |y| {
+            let pixel =
+                move |x| planes.map(|plane| self.bytes[plane.offset + y * plane.stride + x]);
+            (0..size.width as usize).map(pixel)
+        })
+    }
+
     pub(crate) fn is_grey(&self) -> bool {
         self.grey
     }

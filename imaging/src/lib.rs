@@ -31,7 +31,9 @@ pub use bayerd_types::{
     Colour, Format, Framing, Orientation, Output, Plane, Planes, Rect, Size, Tile,
 };
 pub use dark::DarkMeter;
-pub use develop::{Demosaic, DevelopParams, Developer, IDENTITY, Matrix, Target};
+pub use develop::{
+    Demosaic, DevelopParams, Developer, IDENTITY, Matrix, Noise, Shading, Target, Tone,
+};
 pub use developed::{Developed, Scale};
 pub use error::Error;
 pub use finish::Finisher;

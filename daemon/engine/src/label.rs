@@ -105,6 +105,7 @@ impl Label {
             exposure_us: known.then_some(self.record.exposure_us),
             gain: known.then_some(self.record.gain),
             orientation: self.record.orientation,
+            lights: None,
         }
     }
 }

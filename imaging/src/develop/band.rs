@@ -1,156 +1,109 @@
-//! One thread's share of a frame, taken through every stage a row at a time.
+//! One thread's share of a frame. Each stage pulls the rows that it needs from the one before.
 
-use super::bilinear::{self, ByteRows};
-use super::directional::{self, Directional};
-use super::half::{self, Half};
+use std::ops::Range;
+
+use super::bilinear::ByteRows;
+use super::curve::Curve;
+use super::demosaic::{Demosaicer, Route};
+use super::denoise::{Denoiser, Denoising};
+use super::encode;
 use super::level::Levels;
-use super::rows::{Ring, Row, Sites};
-use super::tone::Tone;
-use crate::aligned::Aligned;
+use super::matrix::Mixing;
+use super::mend::Mending;
+use super::rows::{Row, Sites};
+use super::sharpen::{Sharpener, Sharpening};
 use crate::pack::{self, Canvas, PlanarRow};
-use crate::simd::{InstructionSet, STEP};
-use crate::{RawView, Scale};
+use crate::simd::InstructionSet;
+use crate::{RawView, Size};
 
-/// The way from samples to pixels. `red` is the tile position of red.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Route {
-    /// A pixel for each sample.
-    Grey,
-    Bilinear {
-        red: usize,
-    },
-    /// `Bilinear` where every other stage would change nothing.
-    BilinearBytes {
-        red: usize,
-    },
-    Directional {
-        red: usize,
-    },
-    /// A pixel for each quad.
-    Half {
-        red: Option<usize>,
-    },
-}
-
-impl Route {
-    pub(super) fn is_grey(self) -> bool {
-        matches!(self, Self::Grey | Self::Half { red: None })
-    }
-}
-
-/// All that the bands of a frame have in common.
+/// All that the bands of a frame have in common. A stage that is `None` is left out.
 pub(super) struct Job<'a> {
     pub(super) set: InstructionSet,
     pub(super) source: &'a RawView<'a>,
-    pub(super) scale: Scale,
-    pub(super) route: Route,
+    /// Of the development.
+    pub(super) size: Size,
     pub(super) levels: &'a Levels,
-    pub(super) tone: &'a Tone,
+    pub(super) mending: Option<Mending>,
+    pub(super) route: Route,
+    pub(super) denoising: Option<Denoising<'a>>,
+    pub(super) sharpening: Option<Sharpening<'a>>,
+    pub(super) mixing: Option<Mixing>,
+    pub(super) curve: Option<&'a Curve>,
 }
 
 /// A band's working memory: some rows of each stage, and never a whole plane.
 #[derive(Debug, Default)]
 pub(super) struct Band {
-    samples: Aligned<u16>,
-    mosaic: Ring<3>,
     bytes: ByteRows,
-    directional: Directional,
-    half: Half,
-    rgb: [Row; 3],
-    mixed: [Row; 3],
+    stages: Stages,
     planar: [PlanarRow; 2],
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Stages {
+    demosaicer: Demosaicer,
+    denoiser: Denoiser,
+    sharpener: Sharpener,
+    rgb: [Row; 3],
 }
 
 impl Band {
     pub(super) fn develop(&mut self, job: &Job<'_>, out: &mut [Canvas<'_>]) {
-        let height = job.source.height() as isize;
-        self.resize(job);
-        let (first, end) = (out[0].rows.start as isize, out[0].rows.end as isize);
-        let reach = match job.route {
-            Route::Grey => 0,
-            Route::Bilinear { .. } | Route::BilinearBytes { .. } => 1,
-            Route::Directional { .. } => directional::REACH,
-            Route::Half { .. } => {
-                let mut unread = (2 * first - half::REACH).max(0);
-                for y in first..end {
-                    while unread < height.min(2 * y + 2 + half::REACH) {
-                        self.read(job, unread);
-                        unread += 1;
-                    }
-                    self.write(job, y, out);
-                }
-                return;
+        let (set, grey) = (job.set, job.route.is_grey());
+        let width = job.size.width as usize;
+        (self.planar.iter_mut()).for_each(|row| row.resize(width, grey));
+        if let Route::BilinearBytes { red } = job.route {
+            self.bytes.start(width);
+            for y in out[0].rows.clone() {
+                pack::write_row(set, out, y, &mut self.planar, |sink| {
+                    let y = y as isize;
+                    (self.bytes).demosaic(set, job.source, y, Sites::new(red, y), sink);
+                });
             }
-        };
-        for y in (first - reach).max(0) - reach..end {
-            if y + reach < height {
-                self.read(job, y + reach);
-            }
-            if let Route::Directional { red } = job.route {
-                self.directional.advance(job.set, red, y, first..height);
-            }
-            if y >= first {
-                self.write(job, y, out);
-            }
+            return;
         }
-    }
 
-    fn resize(&mut self, job: &Job<'_>) {
-        let (width, height) = (job.source.width() as usize, job.source.height() as usize);
-        match job.route {
-            Route::Grey | Route::Bilinear { .. } => self.mosaic.resize(width, height),
-            Route::BilinearBytes { .. } => self.bytes.resize(width),
-            Route::Directional { .. } => self.directional.resize(width, height),
-            Route::Half { .. } => self.half.resize(width, height),
-        }
-        self.samples.resize(width.next_multiple_of(STEP));
-        let width = job.scale.of(job.source.size()).width as usize;
-        for row in self.rgb.iter_mut().chain(&mut self.mixed) {
-            row.resize(width);
-        }
-        for row in &mut self.planar {
-            row.resize(width, job.route.is_grey());
-        }
-    }
-
-    fn read(&mut self, job: &Job<'_>, y: isize) {
-        let row = match job.route {
-            Route::BilinearBytes { .. } => return self.bytes.read(job.set, job.source, y as usize),
-            Route::Grey | Route::Bilinear { .. } => self.mosaic.row_mut(y),
-            Route::Directional { .. } => self.directional.mosaic.row_mut(y),
-            Route::Half { .. } => self.half.mosaic.row_mut(y),
-        };
-        job.levels
-            .read(job.set, job.source, y as usize, &mut self.samples, row);
-    }
-
-    fn write(&mut self, job: &Job<'_>, y: isize, out: &mut [Canvas<'_>]) {
-        let (set, rgb) = (job.set, &mut self.rgb);
-        pack::write_row(set, out, y as usize, &mut self.planar, |sink| {
-            match job.route {
-                Route::Grey => job.tone.grey(set, self.mosaic.row(y), sink),
-                Route::BilinearBytes { red } => {
-                    let height = job.source.height() as usize;
-                    self.bytes
-                        .demosaic(set, y, height, Sites::new(red, y), sink);
-                }
-                Route::Bilinear { red } => {
-                    bilinear::demosaic(set, &self.mosaic, y, Sites::new(red, y), rgb);
-                    job.tone.colour(set, rgb, &mut self.mixed, sink);
-                }
-                Route::Directional { red } => {
-                    self.directional.finish(set, y, Sites::new(red, y), rgb);
-                    job.tone.colour(set, rgb, &mut self.mixed, sink);
-                }
-                Route::Half { red: Some(red) } => {
-                    self.half.colour(set, red, y, rgb);
-                    job.tone.colour(set, rgb, &mut self.mixed, sink);
-                }
-                Route::Half { red: None } => {
-                    self.half.grey(set, y, &mut rgb[0]);
-                    job.tone.grey(set, &rgb[0], sink);
-                }
-            }
+        self.stages.run(job, out[0].rows.clone(), |y, rgb| {
+            pack::write_row(set, out, y, &mut self.planar, |sink| {
+                encode::send(set, job.curve, rgb, sink);
+            });
         });
+    }
+}
+
+impl Stages {
+    /// Gives `take` each of `rows` as linear light, in three channels or in one of grey.
+    pub(super) fn run(
+        &mut self,
+        job: &Job<'_>,
+        rows: Range<usize>,
+        mut take: impl FnMut(usize, &[Row]),
+    ) {
+        let (width, height) = (job.size.width as usize, job.size.height as usize);
+        let channels = if job.route.is_grey() { 1 } else { 3 };
+        self.rgb.iter_mut().for_each(|row| row.resize(width));
+        self.demosaicer.start(job);
+        if job.denoising.is_some() {
+            self.denoiser.start(width, height, channels);
+        }
+        if job.sharpening.is_some() {
+            self.sharpener.start(width, height, channels);
+        }
+        let mut demosaiced = |y, rgb: &mut _| self.demosaicer.row(job, y, rgb);
+        let mut denoised = |y, rgb: &mut _| match &job.denoising {
+            Some(job) => self.denoiser.row(job, y, &mut demosaiced, rgb),
+            None => demosaiced(y, rgb),
+        };
+        for y in rows {
+            match &job.sharpening {
+                Some(job) => (self.sharpener).row(job, y as isize, &mut denoised, &mut self.rgb),
+                None => denoised(y as isize, &mut self.rgb),
+            }
+            let rgb = &mut self.rgb[..channels];
+            if let Some(mixing) = &job.mixing {
+                mixing.apply(job.set, rgb);
+            }
+            take(y, rgb);
+        }
     }
 }

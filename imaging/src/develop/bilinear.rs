@@ -1,6 +1,6 @@
 //! The `fast` demosaic: each missing colour is the mean of its nearest samples.
 
-use super::rows::{Ring, Row, Sites, mirror};
+use super::rows::{Cursor, Ring, Row, Sites, mirror};
 use crate::aligned::Aligned;
 use crate::pack::{Sink, emit};
 use crate::simd::{Block, InstructionSet, STEP, Simd, Vector, dispatch, map};
@@ -68,29 +68,35 @@ fn at_green_sites<S: Simd>(simd: S, [up, row, down]: [&Row; 3], x: isize, out: [
 pub(super) struct ByteRows {
     /// The latest three rows, each with a spare step at either end.
     rows: [Aligned<u8>; 3],
+    cursor: Cursor,
 }
 
 impl ByteRows {
-    pub(super) fn resize(&mut self, width: usize) {
+    pub(super) fn start(&mut self, width: usize) {
+        self.cursor = Cursor::default();
         for row in &mut self.rows {
             row.resize((width.div_ceil(STEP) + 2) * STEP);
         }
     }
 
-    pub(super) fn read(&mut self, set: InstructionSet, source: &RawView<'_>, y: usize) {
+    fn read(&mut self, set: InstructionSet, source: &RawView<'_>, y: usize) {
         let (row, end) = (&mut *self.rows[y % 3], STEP + source.width() as usize);
         unpack::raw_row(set, source, 0, y, &mut row[STEP..end]);
         (row[STEP - 1], row[end]) = (row[STEP + 1], row[end - 2]);
     }
 
     pub(super) fn demosaic(
-        &self,
+        &mut self,
         set: InstructionSet,
+        source: &RawView<'_>,
         y: isize,
-        height: usize,
         sites: Sites,
         sink: Sink<'_>,
     ) {
+        let height = source.height() as usize;
+        for y in self.cursor.advance([y - 1, y + 1], height) {
+            self.read(set, source, y as usize);
+        }
         let rows = [y - 1, y, y + 1].map(|y| &*self.rows[mirror(y, height) % 3]);
         dispatch!(set, demosaic_bytes(rows, sites, sink));
     }
@@ -116,9 +122,9 @@ fn demosaic_bytes<S: Simd>(simd: S, rows: [&[u8]; 3], sites: Sites, sink: Sink<'
             let above = Mean::of(simd, &nw[step], &ne[step]);
             let below = Mean::of(simd, &sw[step], &se[step]);
             sites.own_first([
-                select(coloured, here, across.value),
-                select(coloured, across.with(down, one), here),
-                select(coloured, above.with(below, one), down.value),
+                coloured.select(here, across.value),
+                coloured.select(across.with(down, one), here),
+                coloured.select(above.with(below, one), down.value),
             ])
         },
     );
@@ -132,11 +138,6 @@ fn shifted(row: &[u8], steps: usize) -> [&[[u8; STEP]]; 3] {
         &row[STEP..].as_chunks().0[..steps],
         &row[STEP + 1..].as_chunks().0[..steps],
     ]
-}
-
-#[inline(always)]
-fn select<V: Vector>(mask: V, set: V, clear: V) -> V {
-    clear ^ ((set ^ clear) & mask)
 }
 
 /// The mean of two bytes.

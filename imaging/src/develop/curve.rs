@@ -1,12 +1,12 @@
-//! The sRGB curve as 16 straight lines, which a vector can look up without leaving its registers.
+//! A curve as 16 straight lines, which a vector can look up without leaving its registers.
 
 use std::array::from_fn;
-use std::sync::{LazyLock, OnceLock};
 
 use super::level::WHITE;
-use crate::simd::{LANES, Simd, Vector};
+use super::tone::Shape;
+use crate::simd::{InstructionSet, LANES, Simd, Vector, dispatch};
 
-/// Where the lines meet, in 255ths of white, spaced so that all stray about equally.
+/// Where the lines meet, in 255ths of white, spaced so that all stray about equally from sRGB.
 /// Those above 15 are multiples of 16, less `COARSE_BIAS`.
 const KNOTS: [u8; 17] = [
     0, 1, 2, 3, 5, 7, 10, 15, 25, 41, 57, 73, 105, 137, 169, 217, 255,
@@ -16,13 +16,17 @@ const COARSE_BIAS: u8 = 7;
 /// The lines give eighths of a code.
 const FRACTION_BITS: u8 = 3;
 
+/// More does not fit a word.
+const STEEPEST: f64 = 15.9;
+
 const LEVELS: usize = 1 << 15;
 
 /// Sixteen bytes, repeated for both halves of a vector.
 type Table = [u8; 32];
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Curve {
+    pub(super) shape: Option<Shape>,
     /// A level's line is the sum of these two: by its 255ths up to 15, and by sixteens of them.
     fine: Table,
     coarse: Table,
@@ -30,31 +34,17 @@ pub(super) struct Curve {
     slope: [Table; 2],
     intercept: [Table; 2],
     /// Every level's code, for processors that cannot look up the lines in a vector.
-    codes: OnceLock<Box<[u8; LEVELS]>>,
-}
-
-pub(super) static SRGB: LazyLock<Curve> = LazyLock::new(Curve::srgb);
-
-/// IEC 61966-2-1, from and to a scale of 255.
-fn encode(level: f64) -> f64 {
-    match level / 255.0 {
-        ..=0.003_130_8 => 12.92 * level,
-        linear => 255.0 * (1.055 * linear.powf(1.0 / 2.4) - 0.055),
-    }
+    codes: Vec<u8>,
 }
 
 impl Curve {
-    fn srgb() -> Self {
-        let knots = KNOTS.map(f64::from);
-        let sag = |line: usize| {
-            let (from, to) = (knots[line], knots[line + 1]);
-            encode(from.midpoint(to)) - encode(from).midpoint(encode(to))
-        };
-        // Chords lie below the curve. Raising their ends halves the error.
-        let height = |knot: usize| match knot {
-            0 | 16 => encode(knots[knot]),
-            _ => encode(knots[knot]) + sag(knot - 1).midpoint(sag(knot)) / 2.0,
-        };
+    /// Does nothing if it has this shape already.
+    pub(super) fn prepare(&mut self, set: InstructionSet, shape: Shape) {
+        if self.shape.replace(shape) == Some(shape) {
+            return;
+        }
+        let (knots, heights) = (KNOTS.map(f64::from), heights(shape));
+        let height = |knot: usize| heights[knot];
         let slope =
             |line: usize| (height(line + 1) - height(line)) / (knots[line + 1] - knots[line]);
         let intercept = |line: usize| height(line) - slope(line) * knots[line] + 0.5;
@@ -63,13 +53,11 @@ impl Curve {
         let line_at =
             |level: usize| KNOTS[1..16].partition_point(|&knot| usize::from(knot) <= level);
         let coarse_start = |index: usize| (16 * index).saturating_sub(COARSE_BIAS.into()).max(15);
-        Self {
-            fine: from_fn(|index| line_at(index % 16) as u8),
-            coarse: from_fn(|index| (line_at(coarse_start(index % 16)) - line_at(15)) as u8),
-            slope: word_tables(|line| slope(line) * per_level),
-            intercept: word_tables(|line| intercept(line) * unit),
-            codes: OnceLock::new(),
-        }
+        self.fine = from_fn(|index| line_at(index % 16) as u8);
+        self.coarse = from_fn(|index| (line_at(coarse_start(index % 16)) - line_at(15)) as u8);
+        self.slope = word_tables(|line| slope(line) * per_level);
+        self.intercept = word_tables(|line| intercept(line) * unit);
+        dispatch!(set, tabulate(self));
     }
 
     /// The codes of two vectors of linear light.
@@ -78,18 +66,9 @@ impl Curve {
         if S::PICKS_AT_ONCE {
             return self.follow_lines(simd, [a, b]);
         }
-        let codes = self.codes.get_or_init(|| self.tabulate(simd));
+        let codes = &self.codes[..LEVELS];
         let code = |level: i16| i16::from(codes[level as usize % LEVELS]);
         [a, b].map(|levels| simd.load(&levels.to_block().map(code)))
-    }
-
-    fn tabulate<S: Simd>(&self, simd: S) -> Box<[u8; LEVELS]> {
-        let mut codes = Box::new([0; LEVELS]);
-        for (first, codes) in (0..).step_by(LANES).zip(codes.as_chunks_mut().0) {
-            let levels = simd.load(&from_fn(|lane| (first + lane) as i16));
-            *codes = self.follow_lines(simd, [levels; 2])[0].to_narrow_bytes();
-        }
-        codes
     }
 
     #[inline(always)]
@@ -105,6 +84,35 @@ impl Curve {
             (a.scale(slope[0]) + intercept[0]).shift_right(FRACTION_BITS),
             (b.scale(slope[1]) + intercept[1]).shift_right(FRACTION_BITS),
         ]
+    }
+}
+
+/// The code at each knot. They never fall, nor rise too steeply.
+fn heights(shape: Shape) -> [f64; 17] {
+    let knots = KNOTS.map(f64::from);
+    let encode = |level: f64| 255.0 * shape.at(level / 255.0);
+    let sag = |line: usize| {
+        let (from, to) = (knots[line], knots[line + 1]);
+        encode(from.midpoint(to)) - encode(from).midpoint(encode(to))
+    };
+    let mut heights = [0.0; 17];
+    for knot in 1..16 {
+        // Chords lie beside the curve. Moving their ends halves the error.
+        let lift = (sag(knot - 1).midpoint(sag(knot)) / 2.0).clamp(-0.5, 0.5);
+        let highest = heights[knot - 1] + STEEPEST * (knots[knot] - knots[knot - 1]);
+        heights[knot] = (encode(knots[knot]) + lift).clamp(heights[knot - 1], highest.min(255.0));
+    }
+    heights[16] = 255.0;
+    heights
+}
+
+#[inline(always)]
+fn tabulate<S: Simd>(simd: S, curve: &mut Curve) {
+    curve.codes.clear();
+    for first in (0..LEVELS).step_by(LANES).filter(|_| !S::PICKS_AT_ONCE) {
+        let levels = simd.load(&from_fn(|lane| (first + lane) as i16));
+        let codes = curve.follow_lines(simd, [levels; 2])[0];
+        curve.codes.extend(codes.to_narrow_bytes());
     }
 }
 

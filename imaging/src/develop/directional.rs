@@ -12,7 +12,7 @@ use super::rows::{Ring, Row, Sites};
 use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch, map};
 
 /// The bits left free above white, for signs and sums of four.
-const HEADROOM: u8 = 2;
+pub(super) const HEADROOM: u8 = 2;
 
 /// White in the mosaic that this demosaic takes.
 pub(super) const WHITE: i16 = level::WHITE >> HEADROOM;
@@ -29,7 +29,7 @@ pub(super) struct Directional {
     pub(super) mosaic: Ring<11>,
     /// Green minus the other colour of the row, or of the column, from that line alone.
     difference_across: Ring<2>,
-    difference_down: Ring<7>,
+    difference_down: Ring<8>,
     /// How much those differences change along their line.
     change_across: Ring<3>,
     change_down: Ring<1>,
@@ -247,6 +247,7 @@ fn roughness_of(set: InstructionSet, changes: [&[Block]; 3], out: &mut [Block]) 
 }
 
 const QUARTER: i16 = 1 << 13;
+const THIRD: i16 = 10_923;
 const THIRTY_SECOND: i16 = 1 << 10;
 
 /// The shares of west against east, north against south, and the first two against the others.
@@ -278,26 +279,51 @@ impl<V: Vector> Shares<V> {
     }
 }
 
+/// Each direction's estimate is the mean of four differences, with weights of 1, 2, 2 and 1.
 #[inline(always)]
 fn blend_own<S: Simd>(
     simd: S,
     [w, e, n, s]: [&[Block]; 4],
-    [x0, x1, x2, x3, x4]: [&[Block]; 5],
-    [y0, y1, y2, y3, y4]: [&[Block]; 5],
+    [x0, x1, x2, x3, x4, x5, x6]: [&[Block]; 7],
+    [y0, y1, y2, y3, y4, y5, y6]: [&[Block]; 7],
     out: &mut [Block],
 ) {
-    let quarter = simd.splat(QUARTER);
+    #[inline(always)]
+    fn arm<S: Simd>(simd: S, [a, b, c, d]: [S::Vector; 4]) -> S::Vector {
+        (a + d).scale(simd.splat(THIRD / 2)) + (b + c).scale(simd.splat(THIRD))
+    }
     map(
         simd,
-        [w, e, n, s, x0, x1, x2, x3, x4, y0, y1, y2, y3, y4],
+        [
+            w, e, n, s, x0, x1, x2, x3, x4, x5, x6, y0, y1, y2, y3, y4, y5, y6,
+        ],
         [out],
         #[inline(always)]
-        |[w, e, n, s, x0, x1, x2, x3, x4, y0, y1, y2, y3, y4]| {
+        |[
+            w,
+            e,
+            n,
+            s,
+            x0,
+            x1,
+            x2,
+            x3,
+            x4,
+            x5,
+            x6,
+            y0,
+            y1,
+            y2,
+            y3,
+            y4,
+            y5,
+            y6,
+        ]| {
             [Shares::new(simd, [w, e, n, s]).blend([
-                (x0 + x1 + x1 + x2).scale(quarter),
-                (x2 + x3 + x3 + x4).scale(quarter),
-                (y0 + y1 + y1 + y2).scale(quarter),
-                (y2 + y3 + y3 + y4).scale(quarter),
+                arm(simd, [x0, x1, x2, x3]),
+                arm(simd, [x3, x4, x5, x6]),
+                arm(simd, [y0, y1, y2, y3]),
+                arm(simd, [y3, y4, y5, y6]),
             ])]
         },
     );

@@ -2,43 +2,50 @@
 //!
 //! Taking a quad's samples as they are would fringe every edge, as red and blue lie in opposite
 //! corners. So green is interpolated in those corners, the quad's four greens give its brightness,
-//! and red and blue only say how far they are from the green in their own place.
+//! and red and blue only say how far they are from the green in their own place. Those two
+//! differences are then interpolated to the quad's middle.
 
 use super::directional::{difference, restore};
 use super::rows::{Ring, Row, Sites};
-use crate::aligned::Aligned;
+use super::smooth::between;
 use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch, map};
 
-/// How many rows above and below a quad have a say in it.
+/// How many rows above and below a row have a say in its survey.
 pub(super) const REACH: isize = 2;
 
 #[derive(Debug, Default)]
 pub(super) struct Half {
-    pub(super) mosaic: Ring<6>,
-    /// For each of a quad's rows: the mean of its two greens, and green less its other colour.
-    sites: [Aligned<Block>; 4],
+    pub(super) mosaic: Ring<5>,
+    /// At a coloured site, green less that colour. At the green one beside it, their mean green.
+    surveyed: Ring<4>,
 }
 
 impl Half {
     /// For a mosaic of this size.
     pub(super) fn resize(&mut self, width: usize, height: usize) {
         self.mosaic.resize_for_quads(width, height);
-        let blocks = self.mosaic.at(0, 0).len();
-        self.sites.iter_mut().for_each(|row| row.resize(blocks));
+        self.surveyed.resize_for_quads(width, height);
     }
 
-    /// Fills `rgb` with the quads of the rows `2 * y` and the next.
-    pub(super) fn colour(&mut self, set: InstructionSet, red: usize, y: isize, rgb: &mut [Row; 3]) {
-        for (y, [green, below]) in (2 * y..).zip(self.sites.as_chunks_mut().0) {
+    pub(super) fn survey(&mut self, set: InstructionSet, red: usize, y: isize) {
+        let (x, out) = (Sites::new(red, y).colour, self.surveyed.row_mut(y));
+        let (across, down) = (self.mosaic.across(x, y), self.mosaic.down(x, y));
+        let beside = self.mosaic.at(x ^ 1, y);
+        dispatch!(set, along_row(across, down, beside, out.halves_mut(x)));
+        out.mirror_ends();
+    }
+
+    /// Fills `rgb` with row `y` of quads, once their rows and one to either side are surveyed.
+    pub(super) fn colour(&self, set: InstructionSet, red: usize, y: isize, rgb: &mut [Row; 3]) {
+        let rows = [(2 * y, 2), (2 * y + 1, -2)].map(|(y, down)| {
             let x = Sites::new(red, y).colour;
-            let (across, down) = (self.mosaic.across(x, y), self.mosaic.down(x, y));
-            let beside = self.mosaic.at(x ^ 1, y);
-            dispatch!(set, along_row(across, down, beside, [green, below]));
-        }
+            let inwards = x + 2 - 4 * x;
+            let places = [(x ^ 1, 0), (x, 0), (inwards, 0), (x, down), (inwards, down)];
+            places.map(|(x, down)| self.surveyed.at(x, y + down).as_chunks().0)
+        });
         let [own, green, other] = Sites::new(red, 0).own_first(rgb.each_mut());
         let out = [own, green, other].map(|row| row.halves_mut(0));
-        let sites = self.sites.each_ref().map(|row| row.as_chunks().0);
-        dispatch!(set, join_rows(sites, out));
+        dispatch!(set, join_rows(rows, out));
     }
 
     /// The same for a mono sensor.
@@ -69,24 +76,54 @@ fn along_row<S: Simd>(
             // Where the two directions disagree by more than noise would explain, fine detail has
             // fooled one of them, and the one that sees less colour is believed.
             let (mean, doubt) = (across + down, (across - down).abs());
-            let leeway = (doubt + doubt - here.mean(beside).shift_right(3)).clamp(zero, doubt);
+            let leeway = (doubt + doubt - here.mean(beside).shift_right(4)).clamp(zero, doubt);
             let below = mean - mean.clamp(zero - leeway, leeway);
-            [(here + below).max(zero).mean(beside), below]
+            [below, (here + below).max(zero).mean(beside)]
         },
     );
 }
 
+/// A quad row's green, and its colour difference at the quad's middle.
 #[inline(always)]
-fn join_rows<S: Simd>(simd: S, sites: [&[[Block; 2]]; 4], mut out: [[&mut [Block]; 2]; 3]) {
-    for step in 0..out[0][0].len() {
-        let mut rgb = [[simd.splat(0); 2]; 3];
-        for half in 0..2 {
-            let green = (simd.load(&sites[0][step][half])).mean(simd.load(&sites[2][step][half]));
-            rgb[0][half] = restore(simd, green - simd.load(&sites[1][step][half]));
-            rgb[1][half] = restore(simd, green);
-            rgb[2][half] = restore(simd, green - simd.load(&sites[3][step][half]));
-        }
-        for ([first, second], [even, odd]) in rgb.into_iter().zip(&mut out) {
+fn centred<S: Simd>(
+    simd: S,
+    [green, a, b, c, d]: [&[[Block; 2]]; 5],
+    step: usize,
+    half: usize,
+) -> [S::Vector; 2] {
+    let near = between(simd, simd.load(&a[step][half]), simd.load(&b[step][half]));
+    let far = between(simd, simd.load(&c[step][half]), simd.load(&d[step][half]));
+    [simd.load(&green[step][half]), between(simd, near, far)]
+}
+
+#[inline(always)]
+fn quads<S: Simd>(
+    simd: S,
+    rows: [[&[[Block; 2]]; 5]; 2],
+    step: usize,
+    half: usize,
+) -> [S::Vector; 3] {
+    let (upper, lower) = (
+        centred(simd, rows[0], step, half),
+        centred(simd, rows[1], step, half),
+    );
+    let green = upper[0].mean(lower[0]);
+    [
+        restore(simd, green - upper[1]),
+        restore(simd, green),
+        restore(simd, green - lower[1]),
+    ]
+}
+
+#[inline(always)]
+fn join_rows<S: Simd>(simd: S, mut rows: [[&[[Block; 2]]; 5]; 2], mut out: [[&mut [Block]; 2]; 3]) {
+    let steps = out[0][0].len();
+    for row in rows.as_flattened_mut() {
+        *row = &row[..steps];
+    }
+    for step in 0..steps {
+        let (first, second) = (quads(simd, rows, step, 0), quads(simd, rows, step, 1));
+        for ((first, second), [even, odd]) in first.into_iter().zip(second).zip(&mut out) {
             let columns = first.unzip(second);
             (even[step], odd[step]) = (columns[0].to_block(), columns[1].to_block());
         }

@@ -1,27 +1,41 @@
 //! From raw samples to any stream format.
 //!
-//! A row passes through [`level`], then [`bilinear`], [`directional`] or [`half`], then [`tone`],
-//! and is packed into every target while it is in cache.
+//! A row passes through these stages while it is in cache, and is packed into every target:
+//! [`level`], [`mend`], one of [`bilinear`], [`directional`] and [`half`], [`denoise`], [`sharpen`],
+//! [`matrix`] and [`encode`].
 
 mod band;
 mod bilinear;
+mod coarse;
 mod curve;
+mod demosaic;
+mod denoise;
 mod directional;
+mod encode;
 mod half;
 mod level;
+mod matrix;
+mod mend;
+mod noise;
 mod params;
+mod plan;
 mod rows;
+mod shading;
+mod sharpen;
+mod smooth;
 mod threads;
 mod tone;
 
+pub use noise::Noise;
 pub use params::{Demosaic, DevelopParams, IDENTITY, Matrix};
+pub use shading::Shading;
+pub use tone::Tone;
 
-use self::band::{Band, Job, Route};
-use self::level::Levels;
+use self::band::{Band, Stages};
+use self::plan::Planner;
 use self::threads::MOST_TARGETS;
-use self::tone::Tone;
 use crate::pack::{self, Canvas};
-use crate::{Developed, Error, Format, InstructionSet, RawFormat, RawView, Scale, unpack};
+use crate::{Developed, Error, Format, InstructionSet, RawView, Scale, unpack};
 
 /// Something that a development fills.
 #[derive(Debug)]
@@ -36,7 +50,7 @@ pub enum Target<'a> {
 #[derive(Default)]
 pub struct Developer {
     set: InstructionSet,
-    levels: Levels,
+    planner: Planner,
     bands: Vec<Band>,
 }
 
@@ -76,16 +90,8 @@ impl Developer {
             Format::Bayer8 => {
                 let canvas = Canvas::frame(format, source.size(), out)?;
                 params.check()?;
-                self.levels.prepare(source, params, [1.0; 3], level::WHITE);
-                let tone = Tone::new(&IDENTITY, false);
-                self.run(
-                    source,
-                    params,
-                    Scale::Full,
-                    Route::Grey,
-                    &tone,
-                    &mut [canvas],
-                );
+                let job = self.planner.mosaic(self.set, source, params);
+                threads::develop(&mut self.bands, params.threads, &job, &mut [canvas]);
                 Ok(())
             }
             _ => self.develop_all(
@@ -95,6 +101,27 @@ impl Developer {
                 &mut [Target::Frame(format, out)],
             ),
         }
+    }
+
+    /// The pixels of `source`, row by row, as red, green and blue from 0 to 65535. It is slow.
+    pub fn develop_deep(
+        &mut self,
+        source: &RawView<'_>,
+        params: &DevelopParams,
+    ) -> Result<Vec<[u16; 3]>, Error> {
+        params.check()?;
+        let job = self.planner.picture(self.set, source, params, Scale::Full);
+        let shape = job.curve.and_then(|curve| curve.shape);
+        let lights = (0..=level::WHITE).map(|level| f64::from(level) / f64::from(level::WHITE));
+        let code = |light| (65_535.0 * shape.map_or(light, |shape| shape.at(light))).round() as u16;
+        let codes: Vec<u16> = lights.map(code).collect();
+        let mut pixels = Vec::with_capacity(source.size().pixels() as usize);
+        Stages::default().run(&job, 0..source.height() as usize, |_, rgb| {
+            let pixel =
+                |x| [0, 1, 2].map(|channel| codes[rgb[channel % rgb.len()].get(x) as usize]);
+            pixels.extend((0..source.width() as usize).map(pixel));
+        });
+        Ok(pixels)
     }
 
     /// Develops `source` once, and fills every target. A [`Target::Frame`] needs the full `scale`.
@@ -117,67 +144,18 @@ impl Developer {
         }
         params.check()?;
 
-        let route = route(source.format(), params, scale);
-        let white = match route {
-            Route::Directional { .. } | Route::Half { .. } => directional::WHITE,
-            _ => level::WHITE,
-        };
-        self.levels.prepare(source, params, params.gains, white);
-        let tone = Tone::new(&params.matrix, params.srgb_curve);
+        let job = self.planner.picture(self.set, source, params, scale);
         for targets in targets.chunks_mut(MOST_TARGETS) {
             let mut canvases: [Canvas<'_>; MOST_TARGETS] = Default::default();
             let canvases = &mut canvases[..targets.len()];
             for (canvas, target) in canvases.iter_mut().zip(targets) {
                 *canvas = match target {
                     Target::Frame(format, out) => Canvas::frame(*format, source.size(), out)?,
-                    Target::Developed(out) => out.canvas(source.size(), scale, route.is_grey()),
+                    Target::Developed(out) => out.canvas(source.size(), scale, job.route.is_grey()),
                 };
             }
-            self.run(source, params, scale, route, &tone, canvases);
+            threads::develop(&mut self.bands, params.threads, &job, canvases);
         }
         Ok(())
-    }
-
-    fn run(
-        &mut self,
-        source: &RawView<'_>,
-        params: &DevelopParams,
-        scale: Scale,
-        route: Route,
-        tone: &Tone,
-        out: &mut [Canvas<'_>],
-    ) {
-        let job = Job {
-            set: self.set,
-            source,
-            scale,
-            route,
-            levels: &self.levels,
-            tone,
-        };
-        let size = scale.of(source.size());
-        let count = threads::band_count(params.threads, size.width as usize, size.height as usize);
-        if self.bands.len() < count {
-            self.bands.resize_with(count, Band::default);
-        }
-        threads::develop(&mut self.bands[..count], &job, out);
-    }
-}
-
-fn route(raw: RawFormat, params: &DevelopParams, scale: Scale) -> Route {
-    let red = match (scale, raw.tile().red()) {
-        (Scale::Half, red) => return Route::Half { red },
-        (Scale::Full, None) => return Route::Grey,
-        (Scale::Full, Some(red)) => red,
-    };
-    let plain_bytes = DevelopParams {
-        demosaic: params.demosaic,
-        threads: params.threads,
-        ..DevelopParams::plain(raw)
-    };
-    match params.demosaic {
-        Demosaic::Fast if raw.bits() == 8 && *params == plain_bytes => Route::BilinearBytes { red },
-        Demosaic::Fast => Route::Bilinear { red },
-        Demosaic::Best => Route::Directional { red },
     }
 }

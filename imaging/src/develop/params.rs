@@ -1,8 +1,9 @@
 //! What a frame is developed with.
 
+use std::sync::Arc;
 use std::{fmt, str::FromStr};
 
-use crate::{Error, RawFormat};
+use crate::{Error, Noise, RawFormat, Shading, Tone};
 
 /// A colour matrix by rows: `out[i]` is the sum of `matrix[i][j] * in[j]`.
 pub type Matrix = [[f64; 3]; 3];
@@ -56,9 +57,23 @@ pub struct DevelopParams {
     pub white: f64,
     /// White balance for red, green and blue, each from 0 to 64. Mono uses green's.
     pub gains: [f64; 3],
+    pub shading: Option<Arc<Shading>>,
+    /// The sensor's noise in this frame, before any of the gains here.
+    pub noise: Option<Noise>,
+    /// Whether unlisted defects are found and mended, and the two greens evened out.
+    pub mend_defects: bool,
     pub demosaic: Demosaic,
+    /// From 0, which is off, to 4. A strength of 1 suits `noise`, without which nothing is done.
+    pub denoise: f64,
+    /// From 0, which is off, to 4.
+    pub sharpness: f64,
     /// From balanced sensor colours to linear sRGB, each entry within ±8.
     pub matrix: Matrix,
+    /// From 0, which is grey, to 4.
+    pub saturation: f64,
+    pub tone: Tone,
+    /// The slope at middle grey, from 0 to 2. Black and white stay.
+    pub contrast: f64,
     /// Whether the sRGB curve applies. Without it the output is linear.
     pub srgb_curve: bool,
     /// The most threads to use. 0 chooses by the frame's size and the machine.
@@ -74,8 +89,16 @@ impl DevelopParams {
             black: [0.0; 4],
             white: format.max_code().into(),
             gains: [1.0; 3],
+            shading: None,
+            noise: None,
+            mend_defects: false,
             demosaic: Demosaic::default(),
+            denoise: 1.0,
+            sharpness: 0.0,
             matrix: IDENTITY,
+            saturation: 1.0,
+            tone: Tone::default(),
+            contrast: 1.0,
             srgb_curve: true,
             threads: 0,
         }
@@ -87,6 +110,38 @@ impl DevelopParams {
             srgb_curve: false,
             ..Self::new(format)
         }
+    }
+
+    pub(super) fn denoises(&self) -> bool {
+        self.denoise > 0.0 && self.noise.is_some_and(|noise| noise != Noise::default())
+    }
+
+    /// The stages that run and that could be given up, the dearest first.
+    pub fn optional_stages(&self) -> impl Iterator<Item = &'static str> {
+        let stages = [
+            (self.demosaic == Demosaic::Best, "best demosaic"),
+            (self.denoises(), "denoise"),
+            (self.sharpness > 0.0, "sharpness"),
+            (self.mend_defects, "defects"),
+        ];
+        (stages.into_iter()).filter_map(|(runs, name)| runs.then_some(name))
+    }
+
+    /// The same without the first of [`Self::optional_stages`], if there is one.
+    pub fn cheaper(&self) -> Option<Self> {
+        let mut cheaper = self.clone();
+        if self.demosaic == Demosaic::Best {
+            cheaper.demosaic = Demosaic::Fast;
+        } else if self.denoises() {
+            cheaper.denoise = 0.0;
+        } else if self.sharpness > 0.0 {
+            cheaper.sharpness = 0.0;
+        } else if self.mend_defects {
+            cheaper.mend_defects = false;
+        } else {
+            return None;
+        }
+        Some(cheaper)
     }
 
     /// Refuses values that describe no picture.
@@ -121,6 +176,29 @@ impl DevelopParams {
             self.gains.iter().all(|&gain| gain > 0.0 && gain <= 64.0),
             "a white-balance gain",
             "each must be above 0 and at most 64",
+        )?;
+        require(
+            self.shading.as_deref().is_none_or(Shading::is_sound),
+            "the lens shading",
+            "it must have 2 to 65 nodes a side, with gains of 0.25 to 16",
+        )?;
+        let Noise { shot, read } = self.noise.unwrap_or_default();
+        require(
+            (0.0..=1.0).contains(&shot) && (0.0..=1.0).contains(&read),
+            "the noise",
+            "its shot and read parts must each be 0 to 1",
+        )?;
+        for (value, name) in [
+            (self.denoise, "denoise"),
+            (self.sharpness, "sharpness"),
+            (self.saturation, "saturation"),
+        ] {
+            require((0.0..=4.0).contains(&value), name, "it must be 0 to 4")?;
+        }
+        require(
+            (0.0..=2.0).contains(&self.contrast),
+            "contrast",
+            "it must be 0 to 2",
         )?;
         require(
             self.matrix

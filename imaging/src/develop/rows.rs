@@ -1,6 +1,7 @@
 //! The rows that the pipeline's stages pass to each other.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use crate::aligned::Aligned;
 use crate::simd::{Block, LANES, STEP};
@@ -13,6 +14,22 @@ const REACH: usize = 3;
 pub(super) fn mirror(index: isize, length: usize) -> usize {
     let index = index.unsigned_abs();
     index.min(2 * (length - 1) - index)
+}
+
+/// What fills rows of red, green and blue, or just the first with grey, for a `y`.
+pub(super) type Source<'a> = dyn FnMut(isize, &mut [Row; 3]) + 'a;
+
+/// How far down a stage has got.
+#[derive(Debug, Default)]
+pub(super) struct Cursor(isize);
+
+impl Cursor {
+    /// The rows from `first` to `last`, within `height`, that no earlier call gave.
+    pub(super) fn advance(&mut self, [first, last]: [isize; 2], height: usize) -> Range<isize> {
+        let start = first.max(self.0);
+        self.0 = (last + 1).min(height as isize).max(start);
+        start..self.0
+    }
 }
 
 /// A row of words with its even and odd columns apart, so that a vector holds one colour.
@@ -32,6 +49,10 @@ impl Row {
     fn lay_out(&mut self, width: usize, blocks: usize) {
         (self.width, self.blocks) = (width, blocks);
         self.words.resize(2 * (self.blocks + 2) * LANES);
+    }
+
+    pub(super) fn get(&self, column: usize) -> i16 {
+        self.words[self.index(column as isize)]
     }
 
     #[inline]
@@ -62,6 +83,15 @@ impl Row {
     pub(super) fn columns_mut(&mut self, parity: isize) -> &mut [Block] {
         let [columns, _] = self.halves_mut(parity);
         columns
+    }
+
+    /// Makes the reflection skip a column, so that no pixel finds itself two columns away.
+    pub(super) fn step_past_ends(&mut self) {
+        let last = self.width as isize - 1;
+        for (to, from) in [(-1, 3), (last + 1, last - 3)] {
+            let (to, from) = (self.index(to), self.index(from));
+            self.words[to] = self.words[from];
+        }
     }
 
     /// Continues the row past both ends with its reflection.

@@ -32,7 +32,7 @@ static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
 });
 
 /// How many bands to cut a frame into, for a wish of `threads`, where 0 is no wish.
-pub(super) fn band_count(threads: usize, width: usize, height: usize) -> usize {
+fn band_count(threads: usize, width: usize, height: usize) -> usize {
     let wanted = match (threads, width * height / PIXELS_PER_THREAD) {
         (0, 0 | 1) => 1,
         (0, worthwhile) => worthwhile.min(MOST_BY_DEFAULT).min(*CORES),
@@ -41,7 +41,15 @@ pub(super) fn band_count(threads: usize, width: usize, height: usize) -> usize {
     wanted.min(height / FEWEST_ROWS).clamp(1, MOST)
 }
 
-pub(super) fn develop(bands: &mut [Band], job: &Job<'_>, out: &mut [Canvas<'_>]) {
+pub(super) fn develop(
+    bands: &mut Vec<Band>,
+    threads: usize,
+    job: &Job<'_>,
+    out: &mut [Canvas<'_>],
+) {
+    let count = band_count(threads, job.size.width as usize, job.size.height as usize);
+    bands.resize_with(count.max(bands.len()), Band::default);
+    let bands = &mut bands[..count];
     if bands.len() > 1
         && let Some(pool) = &*POOL
     {

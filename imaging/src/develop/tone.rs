@@ -1,147 +1,88 @@
-//! From linear light to bytes: the colour matrix and the curve.
+//! The shape of the curve from linear light to codes.
 
-use super::curve::{Curve, SRGB};
-use super::level::WHITE;
-use super::rows::Row;
-use crate::pack::{Sink, emit};
-use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch, map};
-use crate::{IDENTITY, Matrix};
+use std::{fmt, str::FromStr};
 
-#[derive(Debug)]
-pub(super) struct Tone {
-    matrix: Option<FixedMatrix>,
-    curve: Option<&'static Curve>,
+use super::DevelopParams;
+use crate::Error;
+
+/// The character of the curve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Tone {
+    /// True to the scene on an sRGB screen.
+    #[default]
+    Srgb,
+    /// Deeper shadows, brighter middle tones and softer highlights.
+    Camera,
 }
 
-/// A matrix as fractions of 32768, scaled down by `headroom` bits so that no sum overflows.
-#[derive(Debug)]
-struct FixedMatrix {
-    entries: [[i16; 3]; 3],
-    headroom: u8,
+impl fmt::Display for Tone {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Srgb => "srgb",
+            Self::Camera => "camera",
+        })
+    }
 }
 
-impl FixedMatrix {
-    fn new(matrix: &Matrix) -> Self {
-        let pull = |row: &[f64; 3], sign: f64| row.iter().map(|x| (sign * x).max(0.0)).sum::<f64>();
-        let pulls = matrix.iter().map(|row| pull(row, 1.0).max(pull(row, -1.0)));
-        let headroom = (pulls.fold(1.0, f64::max) as u32).ilog2() as u8 + 1;
-        let unit = f64::from(1 << (15 - headroom));
-        Self {
-            entries: matrix.map(|row| row.map(|entry| (entry * unit).round() as i16)),
-            headroom,
+impl FromStr for Tone {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        match text.to_ascii_lowercase().as_str() {
+            "srgb" => Ok(Self::Srgb),
+            "camera" => Ok(Self::Camera),
+            _ => Err(Error::UnknownName {
+                what: "tone",
+                given: text.into(),
+                expected: "srgb or camera",
+            }),
         }
     }
 }
 
-impl Tone {
-    pub(super) fn new(matrix: &Matrix, srgb_curve: bool) -> Self {
-        Self {
-            matrix: (*matrix != IDENTITY).then(|| FixedMatrix::new(matrix)),
-            curve: srgb_curve.then(|| &*SRGB),
+/// The code of an 18% grey, which contrast leaves where it is.
+const PIVOT: f64 = 0.4614;
+/// The camera's curve is a power, which deepens shadows, under a gain that fades towards white.
+const CAMERA: (f64, f64) = (1.2, 2.2);
+
+/// Every shape keeps black black and white white.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Shape {
+    /// A gain below 1, for all but the brightest highlights.
+    dimming: f64,
+    tone: Tone,
+    srgb: bool,
+    contrast: f64,
+}
+
+impl Shape {
+    /// `None` is a straight line.
+    pub(super) fn new(params: &DevelopParams, dimming: f64) -> Option<Self> {
+        let (tone, srgb, contrast) = (params.tone, params.srgb_curve, params.contrast);
+        (srgb || dimming < 1.0 || tone != Tone::Srgb || contrast != 1.0).then_some(Self {
+            dimming,
+            tone,
+            srgb,
+            contrast,
+        })
+    }
+
+    /// From and to a scale of 1.
+    pub(super) fn at(self, light: f64) -> f64 {
+        let mut light = self.dimming * light + (1.0 - self.dimming) * light.powi(16);
+        if self.tone == Tone::Camera {
+            let deepened = light.powf(CAMERA.0);
+            light = CAMERA.1 * deepened / (1.0 + (CAMERA.1 - 1.0) * deepened);
+        }
+        // IEC 61966-2-1.
+        let code = match light {
+            _ if !self.srgb => light,
+            ..=0.003_130_8 => 12.92 * light,
+            _ => 1.055 * light.powf(1.0 / 2.4) - 0.055,
+        };
+        match code {
+            ..=PIVOT => PIVOT * (code / PIVOT).powf(self.contrast),
+            _ => 1.0 - (1.0 - PIVOT) * ((1.0 - code).max(0.0) / (1.0 - PIVOT)).powf(self.contrast),
         }
     }
-
-    /// Sends a row of colour to `sink`. `spare` is working memory.
-    pub(super) fn colour(
-        &self,
-        set: InstructionSet,
-        rgb: &[Row; 3],
-        spare: &mut [Row; 3],
-        sink: Sink<'_>,
-    ) {
-        let mut rgb = rgb;
-        if let Some(matrix) = &self.matrix {
-            for parity in 0..2 {
-                let inputs = rgb.each_ref().map(|row| row.columns(parity));
-                let outputs = spare.each_mut().map(|row| row.columns_mut(parity));
-                dispatch!(set, mix(matrix, inputs, outputs));
-            }
-            rgb = spare;
-        }
-        dispatch!(set, encode_colour(self.curve, rgb, sink));
-    }
-
-    /// Sends a row to `sink` as all three channels.
-    pub(super) fn grey(&self, set: InstructionSet, row: &Row, sink: Sink<'_>) {
-        dispatch!(set, encode_grey(self.curve, row, sink));
-    }
-}
-
-#[inline(always)]
-fn mix<S: Simd>(simd: S, matrix: &FixedMatrix, rgb: [&[Block]; 3], out: [&mut [Block]; 3]) {
-    let mut entries = [[simd.splat(0); 3]; 3];
-    for (vector, &entry) in
-        (entries.as_flattened_mut().iter_mut()).zip(matrix.entries.as_flattened())
-    {
-        *vector = simd.splat(entry);
-    }
-    let range = [simd.splat(0), simd.splat(WHITE >> matrix.headroom)];
-    let restore = simd.splat(1 << matrix.headroom);
-    map(
-        simd,
-        rgb,
-        out,
-        #[inline(always)]
-        |rgb| {
-            [
-                dot(rgb, entries[0], range).times(restore),
-                dot(rgb, entries[1], range).times(restore),
-                dot(rgb, entries[2], range).times(restore),
-            ]
-        },
-    );
-}
-
-#[inline(always)]
-fn dot<V: Vector>([r, g, b]: [V; 3], row: [V; 3], [low, high]: [V; 2]) -> V {
-    (r.scale(row[0]) + g.scale(row[1]) + b.scale(row[2])).clamp(low, high)
-}
-
-/// One step of a row as bytes, back in the order of its columns.
-#[inline(always)]
-fn encode<S: Simd>(simd: S, curve: Option<&Curve>, row: [&[Block]; 2], step: usize) -> S::Vector {
-    let (even, odd) = (simd.load(&row[0][step]), simd.load(&row[1][step]));
-    let to_code = simd.splat(1 << 8);
-    let [even, odd] = match curve {
-        Some(curve) => curve.apply(simd, [even, odd]),
-        None => [even.scale(to_code), odd.scale(to_code)],
-    };
-    even | odd.shift_left(8)
-}
-
-#[inline(always)]
-fn halves(row: &Row, steps: usize) -> [&[Block]; 2] {
-    [&row.columns(0)[..steps], &row.columns(1)[..steps]]
-}
-
-#[inline(always)]
-fn encode_colour<S: Simd>(simd: S, curve: Option<&Curve>, [r, g, b]: &[Row; 3], sink: Sink<'_>) {
-    let steps = g.columns(0).len();
-    let (r, g, b) = (halves(r, steps), halves(g, steps), halves(b, steps));
-    emit(
-        simd,
-        sink,
-        steps,
-        #[inline(always)]
-        |step| {
-            [
-                encode(simd, curve, r, step),
-                encode(simd, curve, g, step),
-                encode(simd, curve, b, step),
-            ]
-        },
-    );
-}
-
-#[inline(always)]
-fn encode_grey<S: Simd>(simd: S, curve: Option<&Curve>, row: &Row, sink: Sink<'_>) {
-    let steps = row.columns(0).len();
-    let row = halves(row, steps);
-    emit(
-        simd,
-        sink,
-        steps,
-        #[inline(always)]
-        |step| [encode(simd, curve, row, step); 3],
-    );
 }

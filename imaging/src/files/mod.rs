@@ -7,6 +7,8 @@ use std::io::{self, BufWriter, Cursor, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+pub use self::dng::Light;
+
 use crate::jpeg::JpegEncoder;
 use crate::{
     DevelopParams, Developed, Developer, Error, Finisher, Format, Orientation, Output, RawView,
@@ -93,6 +95,9 @@ pub struct Shot {
     pub gain: Option<f64>,
     /// A developed picture is turned by it, and a DNG names it. Samples are never moved.
     pub orientation: Orientation,
+    /// The sensor's colours under each of [`Light::KELVINS`]. Without them, a DNG has only the
+    /// frame's own matrix.
+    pub lights: Option<[Light; 2]>,
 }
 
 /// Saves a raw frame in the format that the extension of `path` names, developing it if need be.

@@ -9,7 +9,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Sub};
 
 use bytemuck::cast;
 
-use super::{LANES, Simd, Vector};
+use super::{Simd, Vector};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Avx2(());
@@ -52,23 +52,6 @@ impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
         is_x86_feature_detected!("avx2").then_some(Self(()))
     }
-
-    #[inline(always)]
-    fn level(self, samples: __m256i, black: [f32; 8], gain: f32, ceiling: f32) -> __m256i {
-        let signal = avx2!(_mm256_sub_ps(_mm256_cvtepi32_ps(samples), cast(black)));
-        let scaled = avx2!(_mm256_mul_ps(signal, _mm256_set1_ps(gain)));
-        let held = avx2!(_mm256_min_ps(scaled, _mm256_set1_ps(ceiling)));
-        avx2!(_mm256_cvtps_epi32(held))
-    }
-
-    #[inline(always)]
-    fn level_both(self, samples: [__m256i; 2], black: &[f32; LANES], gain: f32, top: f32) -> Ymm {
-        let black: [[f32; 8]; 2] = cast(*black);
-        let low = self.level(samples[0], black[0], gain, top);
-        let high = self.level(samples[1], black[1], gain, top);
-        let packed = avx2!(_mm256_packus_epi32(low, high));
-        Ymm(avx2!(_mm256_permute4x64_epi64::<UNSCRAMBLE>(packed)))
-    }
 }
 
 impl Simd for Avx2 {
@@ -101,24 +84,6 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn splat(self, word: i16) -> Ymm {
         Ymm(avx2!(_mm256_set1_epi16(word)))
-    }
-
-    #[inline(always)]
-    fn split_levelled(
-        self,
-        samples: &[u16; 32],
-        black: [&[f32; LANES]; 2],
-        gain: [f32; 2],
-        ceiling: f32,
-    ) -> [Ymm; 2] {
-        let [a, b]: [__m256i; 2] = cast(*samples);
-        let low = avx2!(_mm256_set1_epi32(0xffff));
-        let even = avx2!([_mm256_and_si256(a, low), _mm256_and_si256(b, low)]);
-        let odd = avx2!([_mm256_srli_epi32::<16>(a), _mm256_srli_epi32::<16>(b)]);
-        [
-            self.level_both(even, black[0], gain[0], ceiling),
-            self.level_both(odd, black[1], gain[1], ceiling),
-        ]
     }
 
     #[inline(always)]
@@ -169,6 +134,15 @@ impl Ymm {
         ]
     }
 
+    #[inline(always)]
+    fn root_of_doublewords(self, factor: f32) -> __m256i {
+        let square = avx2!(_mm256_mul_ps(
+            _mm256_cvtepi32_ps(self.0),
+            _mm256_set1_ps(factor)
+        ));
+        avx2!(_mm256_cvtps_epi32(_mm256_sqrt_ps(square)))
+    }
+
     /// A float's exponent and leading mantissa bits are its logarithm.
     #[inline(always)]
     fn log2_of_doublewords(self) -> __m256i {
@@ -182,6 +156,9 @@ impl Vector for Ymm {
     binary!(
         min = _mm256_min_epi16,
         max = _mm256_max_epi16,
+        unsigned_min = _mm256_min_epu16,
+        unsigned_excess = _mm256_subs_epu16,
+        exceeds = _mm256_cmpgt_epi16,
         mean = _mm256_avg_epu16,
         times = _mm256_mullo_epi16,
         scale = _mm256_mulhrs_epi16,
@@ -195,6 +172,26 @@ impl Vector for Ymm {
     #[inline(always)]
     fn abs(self) -> Self {
         Self(avx2!(_mm256_abs_epi16(self.0)))
+    }
+
+    #[inline(always)]
+    fn negated(self) -> Self {
+        Self(cast([0u8; 32])) - self
+    }
+
+    #[inline(always)]
+    fn any(self) -> bool {
+        avx2!(_mm256_testz_si256(self.0, self.0)) == 0
+    }
+
+    #[inline(always)]
+    fn root(self, factor: f32) -> Self {
+        let [low, high] = self.zip_words(Self(cast([0u8; 32])));
+        let (low, high) = (
+            low.root_of_doublewords(factor),
+            high.root_of_doublewords(factor),
+        );
+        Self(avx2!(_mm256_packs_epi32(low, high)))
     }
 
     #[inline(always)]

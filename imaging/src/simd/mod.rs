@@ -63,16 +63,6 @@ pub(crate) trait Simd: Copy {
         self.load_bytes(&[byte; 32])
     }
 
-    /// Splits 32 samples into the even and the odd ones. Each becomes `(sample - black) * gain`,
-    /// held to `0..=ceiling` and rounded to nearest, ties to even.
-    fn split_levelled(
-        self,
-        samples: &[u16; 32],
-        black: [&[f32; LANES]; 2],
-        gain: [f32; 2],
-        ceiling: f32,
-    ) -> [Self::Vector; 2];
-
     /// Hints that the cache line of `byte` is needed soon.
     #[inline(always)]
     fn prefetch(self, _byte: *const u8) {}
@@ -90,6 +80,17 @@ pub(crate) trait Vector:
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn abs(self) -> Self;
+    fn negated(self) -> Self;
+    fn unsigned_min(self, other: Self) -> Self;
+    /// How far unsigned words are above `other`, or 0.
+    fn unsigned_excess(self, other: Self) -> Self;
+    /// All ones in the words that are greater.
+    fn exceeds(self, other: Self) -> Self;
+    /// Whether a bit is set.
+    fn any(self) -> bool;
+    /// The square root of `self * factor`, as single floats, rounded to nearest, ties to even.
+    /// Words must not be negative, and the root must fit one.
+    fn root(self, factor: f32) -> Self;
     /// The mean of unsigned words, rounded up.
     fn mean(self, other: Self) -> Self;
     /// The low word of the product.
@@ -130,6 +131,18 @@ pub(crate) trait Vector:
     #[inline(always)]
     fn clamp(self, low: Self, high: Self) -> Self {
         self.max(low).min(high)
+    }
+
+    /// Held to `-limit..=limit`.
+    #[inline(always)]
+    fn within(self, limit: Self) -> Self {
+        self.clamp(limit.negated(), limit)
+    }
+
+    /// The bits of `set` where `self` has ones, and those of `clear` elsewhere.
+    #[inline(always)]
+    fn select(self, set: Self, clear: Self) -> Self {
+        clear ^ ((set ^ clear) & self)
     }
 }
 

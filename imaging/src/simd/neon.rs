@@ -9,7 +9,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Sub};
 
 use bytemuck::cast;
 
-use super::{LANES, Simd, Vector};
+use super::{Simd, Vector};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Neon(());
@@ -57,30 +57,6 @@ impl Neon {
     pub(super) fn detect() -> Option<Self> {
         std::arch::is_aarch64_feature_detected!("neon").then_some(Self(()))
     }
-
-    #[inline(always)]
-    fn level(self, samples: uint32x4_t, black: [f32; 4], gain: f32, ceiling: f32) -> int32x4_t {
-        let signal = neon!(vsubq_f32(vcvtq_f32_u32(samples), cast(black)));
-        let held = neon!(vminq_f32(vmulq_n_f32(signal, gain), vdupq_n_f32(ceiling)));
-        neon!(vcvtnq_s32_f32(held))
-    }
-
-    #[inline(always)]
-    fn level_half(self, samples: uint16x8_t, black: [f32; 8], gain: f32, top: f32) -> uint8x16_t {
-        let black: [[f32; 4]; 2] = cast(black);
-        let low = self.level(neon!(vmovl_u16(vget_low_u16(samples))), black[0], gain, top);
-        let high = self.level(neon!(vmovl_high_u16(samples)), black[1], gain, top);
-        cast(neon!(vqmovun_high_s32(vqmovun_s32(low), high)))
-    }
-
-    #[inline(always)]
-    fn level_both(self, samples: Pair, black: &[f32; LANES], gain: f32, ceiling: f32) -> Pair {
-        let black: [[f32; 8]; 2] = cast(*black);
-        Pair([
-            self.level_half(cast(samples.0[0]), black[0], gain, ceiling),
-            self.level_half(cast(samples.0[1]), black[1], gain, ceiling),
-        ])
-    }
 }
 
 impl Simd for Neon {
@@ -111,24 +87,6 @@ impl Simd for Neon {
         let (low, high) = neon!((vmovl_u8(vget_low_u8(bytes)), vmovl_high_u8(bytes)));
         Pair([cast(low), cast(high)])
     }
-
-    #[inline(always)]
-    fn split_levelled(
-        self,
-        samples: &[u16; 32],
-        black: [&[f32; LANES]; 2],
-        gain: [f32; 2],
-        ceiling: f32,
-    ) -> [Pair; 2] {
-        let [a, b, c, d]: [uint8x16_t; 4] = cast(*samples);
-        let (first, second) = (Pair([a, c]), Pair([b, d]));
-        let even = halves!(vuzp1q_u16(first, second));
-        let odd = halves!(vuzp2q_u16(first, second));
-        [
-            self.level_both(even, black[0], gain[0], ceiling),
-            self.level_both(odd, black[1], gain[1], ceiling),
-        ]
-    }
 }
 
 operators!(
@@ -147,6 +105,20 @@ impl Pair {
     }
 
     #[inline(always)]
+    fn root_of_doublewords(self, words: uint32x4_t, factor: f32) -> uint16x8_t {
+        let square = neon!(vmulq_n_f32(vcvtq_f32_u32(words), factor));
+        cast(neon!(vcvtnq_u32_f32(vsqrtq_f32(square))))
+    }
+
+    #[inline(always)]
+    fn root_of_half(self, half: usize, factor: f32) -> uint8x16_t {
+        let words = cast(self.0[half]);
+        let low = self.root_of_doublewords(neon!(vmovl_u16(vget_low_u16(words))), factor);
+        let high = self.root_of_doublewords(neon!(vmovl_high_u16(words)), factor);
+        cast(neon!(vuzp1q_u16(low, high)))
+    }
+
+    #[inline(always)]
     fn narrow_words(self, low: uint8x16_t, high: uint8x16_t) -> uint8x16_t {
         neon!(vqmovun_high_s16(vqmovun_s16(cast(low)), cast(high)))
     }
@@ -156,6 +128,9 @@ impl Vector for Pair {
     binary!(
         min = vminq_s16,
         max = vmaxq_s16,
+        unsigned_min = vminq_u16,
+        unsigned_excess = vqsubq_u16,
+        exceeds = vcgtq_s16,
         mean = vrhaddq_u16,
         times = vmulq_s16,
         scale = vqrdmulhq_s16,
@@ -168,6 +143,21 @@ impl Vector for Pair {
     #[inline(always)]
     fn abs(self) -> Self {
         halves!(vabsq_s16(self))
+    }
+
+    #[inline(always)]
+    fn negated(self) -> Self {
+        halves!(vnegq_s16(self))
+    }
+
+    #[inline(always)]
+    fn any(self) -> bool {
+        neon!(vmaxvq_u32(cast(vorrq_u8(self.0[0], self.0[1])))) != 0
+    }
+
+    #[inline(always)]
+    fn root(self, factor: f32) -> Self {
+        Self([self.root_of_half(0, factor), self.root_of_half(1, factor)])
     }
 
     #[inline(always)]

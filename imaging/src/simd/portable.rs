@@ -34,23 +34,6 @@ impl Simd for Portable {
     fn load_widened(self, bytes: &[u8; 16]) -> Array {
         Array(bytes.map(i16::from))
     }
-
-    fn split_levelled(
-        self,
-        samples: &[u16; 32],
-        black: [&[f32; LANES]; 2],
-        gain: [f32; 2],
-        ceiling: f32,
-    ) -> [Array; 2] {
-        // Adding 2^23 leaves the rounded value in the low bits, with no call to the C library.
-        const ROUND: f32 = 8_388_608.0;
-        from_fn(|parity| {
-            Array(from_fn(|lane| {
-                let signal = f32::from(samples[2 * lane + parity]) - black[parity][lane];
-                ((signal * gain[parity]).clamp(0.0, ceiling) + ROUND).to_bits() as i16
-            }))
-        })
-    }
 }
 
 /// Defines methods by what they do to a pair of lanes.
@@ -88,10 +71,15 @@ impl Vector for Array {
     lanewise!(Block:
         min = Ord::min,
         max = Ord::max,
+        exceeds = |a, b| -i16::from(a > b),
         times = i16::wrapping_mul,
         scale = |a, b| ((i32::from(a) * i32::from(b) + 0x4000) >> 15) as i16
     );
-    lanewise!([u16; LANES]: mean = |a, b| ((u32::from(a) + u32::from(b) + 1) >> 1) as u16);
+    lanewise!([u16; LANES]:
+        unsigned_min = Ord::min,
+        unsigned_excess = u16::saturating_sub,
+        mean = |a, b| ((u32::from(a) + u32::from(b) + 1) >> 1) as u16
+    );
     lanewise!([u8; 32]:
         byte_mean = |a, b| ((u16::from(a) + u16::from(b) + 1) >> 1) as u8,
         byte_min = Ord::min,
@@ -101,6 +89,24 @@ impl Vector for Array {
     #[inline]
     fn abs(self) -> Self {
         Self(self.0.map(i16::wrapping_abs))
+    }
+
+    #[inline]
+    fn negated(self) -> Self {
+        Self(self.0.map(i16::wrapping_neg))
+    }
+
+    #[inline]
+    fn any(self) -> bool {
+        self.0 != [0; LANES]
+    }
+
+    #[inline(never)]
+    fn root(self, factor: f32) -> Self {
+        // Adding 2^23 leaves the rounded value in the low bits, with no call to the C library.
+        const ROUND: f32 = 8_388_608.0;
+        let roots = self.0.map(|word| (f32::from(word) * factor).sqrt());
+        Self(roots.map(|root| (root + ROUND).to_bits() as i16))
     }
 
     #[inline]

@@ -251,7 +251,7 @@ fn a_small_picture_of_a_star_has_smooth_edges_and_no_fringes() {
     let half = faults(Scale::Half, Demosaic::Fast);
     let [fast, best] = [Demosaic::Fast, Demosaic::Best].map(|way| faults(Scale::Full, way));
     assert!(
-        half[0] < 2.0 * best[0] && half[0] < fast[0],
+        half[0] < 1.5 * best[0] && half[0] < fast[0],
         "{half:?} {best:?}"
     );
     assert!(half[1] < 1.2 * best[1], "{half:?} {best:?}");

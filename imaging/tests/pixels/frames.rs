@@ -1,6 +1,8 @@
 //! Frames for the tests, and their bytes as a bridge would store them.
 
-use bayerd_imaging::{DevelopParams, Developer, Format, Packing, RawFormat, RawView, WordLayout};
+use bayerd_imaging::{
+    DevelopParams, Developer, Format, Packing, RawFormat, RawView, Shading, WordLayout,
+};
 
 #[derive(Clone)]
 pub struct Frame {
@@ -122,6 +124,25 @@ pub fn noise(seed: u64) -> impl FnMut() -> u16 {
             .wrapping_mul(6_364_136_223_846_793_005)
             .wrapping_add(1_442_695_040_888_963_407);
         (state >> 48) as u16
+    }
+}
+
+/// Repeatable noise with a deviation of 1, and nearly normal.
+pub fn normal_noise(seed: u64) -> impl FnMut() -> f64 {
+    let mut noise = noise(seed);
+    move || (0..12).map(|_| f64::from(noise()) / 65_536.0).sum::<f64>() - 6.0
+}
+
+/// Gains that are different in each colour, along each axis and at each end.
+pub fn vignetting() -> Shading {
+    let node = |index: usize| {
+        let (x, y) = ((index % 5) as f32 - 1.5, (index / 5) as f32 - 1.0);
+        [0.2, 0.12, 0.1].map(|fall| 1.0 + fall * (x * x + y * y))
+    };
+    Shading {
+        columns: 5,
+        rows: 4,
+        gains: (0..20).map(node).collect(),
     }
 }
 

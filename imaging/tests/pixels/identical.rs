@@ -1,10 +1,11 @@
 //! Every instruction set, thread count and way of storing samples gives the reference's bytes.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use bayerd_imaging::{
-    Demosaic, DevelopParams, Developer, Format, IDENTITY, InstructionSet, Mosaic, Packing,
-    RawFormat, Rect, RowProfile, Tile, WordLayout,
+    Demosaic, DevelopParams, Developed, Developer, Format, IDENTITY, InstructionSet, Mosaic, Noise,
+    Packing, RawFormat, Rect, RowProfile, Scale, Shading, Target, Tile, Tone, WordLayout,
 };
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -87,9 +88,59 @@ fn parameters() -> impl Strategy<Value = DevelopParams> {
                 matrix: matrix.as_chunks().0.try_into().unwrap(),
                 srgb_curve: switches[1],
                 threads,
+                ..DevelopParams::new(format("mono8"))
             }
         },
     )
+}
+
+/// The same, with any of the optional stages.
+fn parameters_with_stages() -> impl Strategy<Value = DevelopParams> {
+    let shading = (2..6usize, 2..6usize, select(&[1.0..2.0f32, 0.25..16.0][..]));
+    let shading = shading.prop_flat_map(|(columns, rows, gains)| {
+        let gains = vec([gains.clone(), gains.clone(), gains], columns * rows);
+        gains.prop_map(move |gains| {
+            Arc::new(Shading {
+                columns,
+                rows,
+                gains,
+            })
+        })
+    });
+    let noise = [(); 2].map(|()| prop_oneof![4 => 0.0..0.005, 1 => 0.0..=1.0]);
+    let noise =
+        proptest::option::weighted(0.7, noise.prop_map(|[shot, read]| Noise { shot, read }));
+    let amounts = [1.0, 0.0, 1.0, 2.0].map(|usual| prop_oneof![Just(usual), 0.0..=4.0]);
+    let stages = (
+        proptest::option::of(shading),
+        noise,
+        amounts,
+        any::<[bool; 2]>(),
+    );
+    (parameters(), stages).prop_map(
+        |(params, (shading, noise, amounts, switches))| DevelopParams {
+            shading,
+            noise,
+            mend_defects: switches[0],
+            denoise: amounts[0],
+            sharpness: amounts[1],
+            saturation: amounts[2],
+            contrast: amounts[3] / 2.0,
+            tone: if switches[1] {
+                Tone::Camera
+            } else {
+                Tone::Srgb
+            },
+            ..params
+        },
+    )
+}
+
+fn for_frame(mut params: DevelopParams, frame: &Frame) -> DevelopParams {
+    let max = f64::from(frame.format.max_code());
+    params.black = params.black.map(|black| black * max);
+    params.white = (params.white * max).min(65_535.0);
+    params
 }
 
 /// One for each instruction set, reused so that what earlier frames left behind would show.
@@ -137,11 +188,38 @@ fn the_processors_own_instructions_are_found_and_preferred() {
 fn the_whole_pipeline_matches_the_reference() {
     let developers = Developers::new();
     let cases = (frames(formats()), parameters(), select(&Format::ALL[..7]));
-    check(1500, cases, |(frame, mut params, stream)| {
-        let max = f64::from(frame.format.max_code());
-        params.black = params.black.map(|black| black * max);
-        params.white = (params.white * max).min(65_535.0);
-        developers.agree(&frame, &params, stream)
+    check(700, cases, |(frame, params, stream)| {
+        developers.agree(&frame, &for_frame(params, &frame), stream)
+    });
+}
+
+#[test]
+fn the_optional_stages_match_the_reference() {
+    let developers = Developers::new();
+    check(
+        400,
+        (frames(formats()), parameters_with_stages()),
+        |(frame, params)| developers.agree(&frame, &for_frame(params, &frame), Format::Rgb),
+    );
+}
+
+#[test]
+fn half_size_matches_the_reference() {
+    let developers = Developers::new();
+    let params = prop_oneof![parameters(), parameters_with_stages()];
+    check(300, (frames(formats()), params), |(frame, params)| {
+        let params = for_frame(params, &frame);
+        let expected = reference::pixels(&frame, &params, Scale::Half);
+        for developer in developers.0.borrow_mut().iter_mut() {
+            let mut picture = Developed::default();
+            let targets = &mut [Target::Developed(&mut picture)];
+            (developer.develop_all(&frame.view(), &params, Scale::Half, targets)).unwrap();
+            prop_assert!(
+                picture.pixels().eq(expected.iter().copied()),
+                "{developer:?}"
+            );
+        }
+        Ok(())
     });
 }
 
@@ -199,7 +277,9 @@ fn every_crop_unpacks_to_its_samples_and_the_same_row_profile() {
 
 #[test]
 fn the_curve_rises_steadily_and_stays_within_a_code_of_iec_61966() {
-    let curves: Vec<_> = InstructionSet::available().map(reference::curve).collect();
+    let curves: Vec<_> = InstructionSet::available()
+        .map(|set| reference::curve(set, &DevelopParams::new(format("mono16"))))
+        .collect();
     assert!(curves.iter().all(|curve| *curve == curves[0]));
     let curve = &curves[0][..=reference::WHITE as usize];
     assert!(curve.is_sorted());

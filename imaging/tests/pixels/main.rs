@@ -1,4 +1,6 @@
 mod allocation;
+mod cleaning;
+mod colour;
 mod field_faults;
 mod files;
 mod finishing;

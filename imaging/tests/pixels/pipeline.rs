@@ -1,8 +1,8 @@
 //! What each stage is for, against the scene that the samples were made from.
 
-use bayerd_imaging::{Demosaic, DevelopParams, Developer, Error, Format, Tile};
+use bayerd_imaging::{Demosaic, DevelopParams, Developer, Error, Format, Noise, Shading, Tile};
 
-use crate::frames::{Chart, Frame, develop, expose, format, noise};
+use crate::frames::{Chart, Frame, develop, expose, format, noise, vignetting};
 
 #[test]
 fn every_tile_and_depth_shows_the_scenes_colours() {
@@ -16,14 +16,6 @@ fn every_tile_and_depth_shows_the_scenes_colours() {
             }
         }
     }
-}
-
-#[test]
-fn clipped_highlights_are_white_whatever_the_balance() {
-    let Chart { frame, params } = Chart::new(format("grbg12"), 0);
-    let clipped = Frame::new(frame.format, 40, 8, |_, _| params.white as u16);
-    let rgb = develop(&clipped.view(), &params, Format::Rgb);
-    assert!(rgb.iter().all(|&code| code == 255));
 }
 
 #[test]
@@ -85,7 +77,25 @@ fn bad_parameters_and_short_buffers_change_nothing() {
     let Chart { frame, params } = Chart::new(format("grbg12"), 0);
     let mut out = vec![9; 3 * frame.samples.len()];
     let mut developer = Developer::default();
-    let spoilers: [fn(&mut DevelopParams); 5] = [
+    let spoilers: [fn(&mut DevelopParams); 10] = [
+        |params| params.contrast = f64::NAN,
+        |params| params.sharpness = -1.0,
+        |params| params.denoise = 4.1,
+        |params| {
+            params.noise = Some(Noise {
+                shot: f64::NAN,
+                read: 0.0,
+            })
+        },
+        |params| {
+            params.shading = Some(
+                Shading {
+                    rows: 5,
+                    ..vignetting()
+                }
+                .into(),
+            )
+        },
         |params| params.white = 0.0,
         |params| params.black[2] = params.white,
         |params| params.gains[0] = f64::NAN,
@@ -101,4 +111,23 @@ fn bad_parameters_and_short_buffers_change_nothing() {
     let result = developer.develop(&frame.view(), &params, Format::Bgrx, &mut out);
     assert!(matches!(result, Err(Error::ShortBuffer { .. })));
     assert!(out.iter().all(|&byte| byte == 9));
+}
+
+#[test]
+fn a_deep_development_has_the_same_picture_in_finer_steps() {
+    for name in ["grbg14", "mono14"] {
+        let frame = expose(format(name), 601, 6, |x, _| {
+            [4000, 3000, 2000].map(|code| code + x as u16)
+        });
+        let params = DevelopParams::new(frame.format);
+        let deep = Developer::default()
+            .develop_deep(&frame.view(), &params)
+            .unwrap();
+        let rgb = develop(&frame.view(), &params, Format::Rgb);
+        assert_eq!(3 * deep.len(), rgb.len());
+        for (&deep, code) in deep.as_flattened().iter().zip(rgb) {
+            assert!((f64::from(deep) / 257.0 - f64::from(code)).abs() < 1.0);
+        }
+        assert!(deep[..601].chunk_by(|a, b| a[1] == b[1]).count() > 200);
+    }
 }

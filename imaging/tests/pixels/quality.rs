@@ -3,11 +3,11 @@
 use std::fs::{self, File};
 use std::path::Path;
 
-use bayerd_imaging::{Demosaic, DevelopParams, Format};
+use bayerd_imaging::{Demosaic, DevelopParams, Format, Matrix, Noise};
 use image::RgbImage;
 use tiff::decoder::{Decoder, DecodingResult};
 
-use crate::frames::{develop, expose, format};
+use crate::frames::{Frame, develop, expose, format, normal_noise};
 
 /// Over all three channels, without a border of ten pixels.
 fn psnr(picture: &RgbImage, demosaic: Demosaic) -> f64 {
@@ -20,7 +20,54 @@ fn psnr(picture: &RgbImage, demosaic: Demosaic) -> f64 {
         demosaic,
         ..DevelopParams::plain(frame.format)
     };
-    let rgb = develop(&frame.view(), &params, Format::Rgb);
+    compare(picture, &develop(&frame.view(), &params, Format::Rgb))
+}
+
+/// The same through a sensor with an IMX219's colours, which is noiseless or holds so many `electrons`.
+fn sensor_psnr(picture: &RgbImage, electrons: Option<f64>) -> f64 {
+    const MATRIX: Matrix = [
+        [2.223, -0.76, -0.463],
+        [-0.683, 2.711, -1.028],
+        [-0.261, -0.668, 1.929],
+    ];
+    const INVERSE: Matrix = [
+        [0.54375, 0.2125, 0.24375],
+        [0.18981, 0.49881, 0.31138],
+        [0.1393, 0.20148, 0.65921],
+    ];
+    let (width, height) = (picture.width() as usize, picture.height() as usize);
+    let params = DevelopParams {
+        black: [256.0; 4],
+        gains: [1.5, 1.0, 1.5],
+        matrix: MATRIX,
+        noise: electrons.map(|full| Noise {
+            shot: 1.0 / full,
+            read: 2.0 / full,
+        }),
+        ..DevelopParams::new(format("grbg12"))
+    };
+    let linear: [f64; 256] = std::array::from_fn(|code| match code as f64 / 255.0 {
+        code @ ..=0.04045 => code / 12.92,
+        code => ((code + 0.055) / 1.055).powf(2.4),
+    });
+    let (Noise { shot, read }, mut noise) = (params.noise.unwrap_or_default(), normal_noise(1));
+    let frame = Frame::new(format("grbg12"), width, height, |x, y| {
+        let (colour, pixel) = (
+            [1, 0, 2, 1][2 * (y % 2) + x % 2],
+            picture[(x as u32, y as u32)],
+        );
+        let light: f64 = (0..3)
+            .map(|c| INVERSE[colour][c] * linear[usize::from(pixel[c])])
+            .sum();
+        let light = light / params.gains[colour];
+        let error = electrons.map_or(0.0, |_| noise() * (shot * light + read * read).sqrt());
+        (256.5 + 3839.0 * (light + error).min(1.0)) as u16
+    });
+    compare(picture, &develop(&frame.view(), &params, Format::Rgb))
+}
+
+fn compare(picture: &RgbImage, rgb: &[u8]) -> f64 {
+    let (width, height) = (picture.width() as usize, picture.height() as usize);
     let inner = (10..height - 10).flat_map(|y| 3 * (y * width + 10)..3 * ((y + 1) * width - 10));
     let squares = inner.map(|at| f64::from(rgb[at].abs_diff(picture.as_raw()[at])).powi(2));
     let error = squares.sum::<f64>() / (3 * (width - 20) * (height - 20)) as f64;
@@ -63,5 +110,22 @@ fn the_public_pictures_reach_their_marks() {
             let mean = sum / pictures.len() as f64;
             assert!(mean >= mark, "{demosaic} has {mean:.2} dB on {set}");
         }
+    }
+}
+
+#[test]
+fn a_sensors_view_of_the_kodak_pictures_reaches_its_marks() {
+    let Some(data) = std::env::var_os("BAYERD_TEST_DATA") else {
+        return eprintln!("skipped: BAYERD_TEST_DATA names no pictures");
+    };
+    let files = fs::read_dir(Path::new(&data).join("kodak")).unwrap();
+    let pictures: Vec<_> = files.map(|file| open(&file.unwrap().path())).collect();
+    for (electrons, mark) in [(None, 35.5), (Some(600.0), 32.0)] {
+        let sum: f64 = pictures
+            .iter()
+            .map(|picture| sensor_psnr(picture, electrons))
+            .sum();
+        let mean = sum / pictures.len() as f64;
+        assert!(mean >= mark, "{mean:.2} dB with {electrons:?} electrons");
     }
 }

@@ -285,6 +285,7 @@ impl Writer {
             exposure_us: Some(record.exposure_us),
             gain: Some(record.gain),
             orientation: record.orientation,
+            lights: None,
         };
         Ok(files::save(file, &view, &params, &shot)?)
     }

@@ -1,11 +1,16 @@
 //! Uncompressed Digital Negative 1.4, with the mosaic in its first directory.
 
+mod colour;
+
 use std::io::{self, Seek, Write};
 
 use tiff::TiffResult;
 use tiff::encoder::{DirectoryEncoder, Rational, SRational, TiffEncoder, TiffKindStandard};
 use tiff::tags::{Tag, Type};
 
+pub use self::colour::Light;
+
+use self::colour::Calibration;
 use super::Shot;
 use crate::{DevelopParams, Matrix, RawView, Tile};
 
@@ -20,20 +25,14 @@ const UNIQUE_CAMERA_MODEL: Tag = Tag::Unknown(50708);
 const BLACK_LEVEL_REPEAT_DIM: Tag = Tag::Unknown(50713);
 const BLACK_LEVEL: Tag = Tag::Unknown(50714);
 const WHITE_LEVEL: Tag = Tag::Unknown(50717);
-const COLOR_MATRIX_1: Tag = Tag::Unknown(50721);
+const COLOR_MATRICES: [Tag; 2] = [Tag::Unknown(50721), Tag::Unknown(50722)];
 const AS_SHOT_NEUTRAL: Tag = Tag::Unknown(50728);
-const CALIBRATION_ILLUMINANT_1: Tag = Tag::Unknown(50778);
+const CALIBRATION_ILLUMINANTS: [Tag; 2] = [Tag::Unknown(50778), Tag::Unknown(50779)];
+const FORWARD_MATRICES: [Tag; 2] = [Tag::Unknown(50964), Tag::Unknown(50965)];
+const OPCODE_LIST_2: Tag = Tag::Unknown(51009);
 
 const PHOTOMETRIC_CFA: u16 = 32803;
 const PHOTOMETRIC_LINEAR_RAW: u16 = 34892;
-const ILLUMINANT_D65: u16 = 21;
-
-/// From IEC 61966-2-1.
-const SRGB_FROM_XYZ: Matrix = [
-    [3.2406, -1.5372, -0.4986],
-    [-0.9689, 1.8758, 0.0415],
-    [0.0557, -0.2040, 1.0570],
-];
 
 type Directory<'a, W> = DirectoryEncoder<'a, W, TiffKindStandard>;
 
@@ -45,7 +44,7 @@ pub(super) fn write(
     params: &DevelopParams,
     shot: &Shot,
 ) -> io::Result<()> {
-    let camera_from_xyz = camera_from_xyz(params).ok_or_else(|| {
+    let calibrations = colour::calibrations(params, shot.lights).ok_or_else(|| {
         io::Error::new(
             io::ErrorKind::InvalidInput,
             "DNG needs a colour matrix that can be inverted",
@@ -62,8 +61,12 @@ pub(super) fn write(
             &mut directory,
             source.format().tile(),
             params.gains,
-            camera_from_xyz,
+            &calibrations,
         )?;
+        if let Some(shading) = &params.shading {
+            let maps = colour::gain_maps(source, shading);
+            write_undefined(&mut directory, OPCODE_LIST_2, &maps)?;
+        }
         directory.write_tag(Tag::Orientation, u16::from(u8::from(shot.orientation)))?;
         write_model(&mut directory, shot)?;
         directory.finish()
@@ -114,7 +117,7 @@ fn write_colour<W: Write + Seek>(
     to: &mut Directory<'_, W>,
     tile: Tile,
     gains: [f64; 3],
-    camera_from_xyz: Matrix,
+    calibrations: &[Calibration],
 ) -> TiffResult<()> {
     if tile == Tile::Mono {
         return to.write_tag(Tag::PhotometricInterpretation, PHOTOMETRIC_LINEAR_RAW);
@@ -122,15 +125,11 @@ fn write_colour<W: Write + Seek>(
     to.write_tag(Tag::PhotometricInterpretation, PHOTOMETRIC_CFA)?;
     to.write_tag(CFA_REPEAT_PATTERN_DIM, [2u16, 2])?;
     to.write_tag(CFA_PATTERN, tile.colours().map(|colour| colour as u8))?;
-    let entries = camera_from_xyz.as_flattened().iter();
-    let entries: Vec<_> = entries
-        .map(|entry| SRational {
-            n: (entry * 1e5).round() as i32,
-            d: 100_000,
-        })
-        .collect();
-    to.write_tag(COLOR_MATRIX_1, &entries[..])?;
-    to.write_tag(CALIBRATION_ILLUMINANT_1, ILLUMINANT_D65)?;
+    for (index, light) in calibrations.iter().enumerate() {
+        to.write_tag(CALIBRATION_ILLUMINANTS[index], light.illuminant)?;
+        to.write_tag(COLOR_MATRICES[index], &entries(&light.camera_from_xyz)[..])?;
+        to.write_tag(FORWARD_MATRICES[index], &entries(&light.forward)[..])?;
+    }
     to.write_tag(
         AS_SHOT_NEUTRAL,
         &gains.map(|gain| rational(gains[1] / gain, 1_000_000))[..],
@@ -150,8 +149,7 @@ fn write_model<W: Write + Seek>(to: &mut Directory<'_, W>, shot: &Shot) -> TiffR
 
 /// Returns the directory's offset.
 fn write_exif<W: Write + Seek>(mut to: Directory<'_, W>, shot: &Shot) -> TiffResult<u32> {
-    let version = to.write_entry_bytes(Type::UNDEFINED, b"0230")?;
-    to.extend_from(&[(EXIF_VERSION, version)].into_iter().collect());
+    write_undefined(&mut to, EXIF_VERSION, b"0230")?;
     if let Some(exposure_us) = shot.exposure_us {
         to.write_tag(EXPOSURE_TIME, rational(exposure_us / 1e6, 1_000_000))?;
     }
@@ -161,33 +159,27 @@ fn write_exif<W: Write + Seek>(mut to: Directory<'_, W>, shot: &Shot) -> TiffRes
     Ok(to.finish_with_offsets()?.offset)
 }
 
+fn write_undefined<W: Write + Seek>(
+    to: &mut Directory<'_, W>,
+    tag: Tag,
+    bytes: &[u8],
+) -> TiffResult<()> {
+    let entry = to.write_entry_bytes(Type::UNDEFINED, bytes)?;
+    to.extend_from(&[(tag, entry)].into_iter().collect());
+    Ok(())
+}
+
+fn entries(matrix: &Matrix) -> Vec<SRational> {
+    let signed = |entry: &f64| SRational {
+        n: (entry * 1e5).round() as i32,
+        d: 100_000,
+    };
+    matrix.as_flattened().iter().map(signed).collect()
+}
+
 fn rational(value: f64, denominator: u32) -> Rational {
     Rational {
         n: (value * f64::from(denominator)).round() as u32,
         d: denominator,
     }
-}
-
-/// Our pipeline run backwards. Its white is sRGB's, so the matrix is one for D65.
-fn camera_from_xyz(params: &DevelopParams) -> Option<Matrix> {
-    let balanced = invert(&params.matrix)?;
-    let entry = |row: usize, column: usize| {
-        let sum: f64 = (0..3)
-            .map(|k| balanced[row][k] * SRGB_FROM_XYZ[k][column])
-            .sum();
-        sum * params.gains[1] / params.gains[row]
-    };
-    Some([0, 1, 2].map(|row| [0, 1, 2].map(|column| entry(row, column))))
-}
-
-fn invert(m: &Matrix) -> Option<Matrix> {
-    let cofactor = |row: usize, column: usize| {
-        let at = |down: usize, right: usize| m[(row + down) % 3][(column + right) % 3];
-        at(1, 1) * at(2, 2) - at(1, 2) * at(2, 1)
-    };
-    let determinant: f64 = (0..3)
-        .map(|column| m[0][column] * cofactor(0, column))
-        .sum();
-    (determinant.abs() > 1e-4)
-        .then(|| [0, 1, 2].map(|row| [0, 1, 2].map(|column| cofactor(column, row) / determinant)))
 }
