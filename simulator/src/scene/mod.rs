@@ -1,6 +1,7 @@
 //! What the camera looks at.
 
 mod chart;
+mod decode;
 mod file;
 mod landscape;
 mod picture;

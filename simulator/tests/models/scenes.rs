@@ -2,7 +2,8 @@ use std::fs;
 use std::path::Path;
 
 use bayerd_simulator::{Rect, Scene};
-use image::{Rgb, Rgb32FImage, RgbImage};
+use image::codecs::jpeg::JpegEncoder;
+use image::{DynamicImage, ImageEncoder, Rgb, Rgb32FImage, RgbImage};
 
 use crate::rig::{Kac, Shot, assert_near, noiseless};
 
@@ -76,7 +77,18 @@ fn photographs_are_linearised_and_hdr_files_are_not() {
     let radiance = fs::read(path("a.hdr")).unwrap();
     let unsigned = radiance.strip_prefix(b"#?RADIANCE").unwrap();
     fs::write(path("rgbe.pic"), [b"#?RGBE", unsigned].concat()).unwrap();
-    for name in ["a.png", "a photo", "a.hdr", "rgbe.pic"] {
+    let mut runs = b"#?RADIANCE\n\n-Y 64 +X 96\n".to_vec();
+    runs.extend([99, 99, 99, 128, 1, 1, 1, 47, 99, 99, 99, 129, 1, 1, 1, 47].repeat(64));
+    fs::write(path("runs.hdr"), runs).unwrap();
+    let grey = DynamicImage::from(halves.clone());
+    grey.to_luma_alpha16().save(path("deep.png")).unwrap();
+    grey.to_luma8().save(path("grey.jpg")).unwrap();
+    // Stored a quarter turn anticlockwise, with Exif's code for turning it back.
+    let mut turned = JpegEncoder::new(fs::File::create(path("turned.jpg")).unwrap());
+    let exif = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0";
+    turned.set_exif_metadata(exif.into()).unwrap();
+    grey.rotate270().write_with_encoder(turned).unwrap();
+    for name in "a.png,a photo,a.hdr,rgbe.pic,runs.hdr,deep.png,grey.jpg,turned.jpg".split(',') {
         let (kac, shot) = look_at(Scene::load(path(name)).unwrap());
         assert_nominal_mean(&shot);
         let half = |x| shot.mean_in(Rect::new(x, 0, 300, 488), 1) - BLACK;
@@ -123,6 +135,9 @@ fn unusable_files_are_refused_with_their_name_and_the_cause() {
         "thin.hdr",
         b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 1 +X 30000000\n",
     );
+    let header = b"#?RADIANCE\n\n-Y 8 +X 8\n\x02\x02\0\x08";
+    write("cut.hdr", header);
+    write("overrun.hdr", &[&header[..], &[255, 9]].concat());
     let photo = folder.path().join("cut.jpg");
     RgbImage::from_fn(64, 64, |x, y| Rgb([(x * y) as u8; 3]))
         .save(&photo)
@@ -140,6 +155,8 @@ fn unusable_files_are_refused_with_their_name_and_the_cause() {
         ("empty.png", "not a PNG"),
         ("cut.png", "damaged"),
         ("cut.jpg", "cut short"),
+        ("cut.hdr", "cut short"),
+        ("overrun.hdr", "damaged"),
         ("thin.hdr", "16384 a side"),
         ("vast.hdr", "30000x30000"),
         ("long.png", "128 MiB"),
