@@ -256,10 +256,18 @@ fn convert(
     let (gain, offset) = (&chain.gain[..width], &chain.offset[..width]);
     for x in 0..width {
         let (charge, gain, offset, normal) = (charge[x], gain[x], offset[x], normal[x]);
-        let sigma = ((at_least(charge, 0.0) * shot + dark) * gain * gain + adc).sqrt();
+        let sigma = near_sqrt((at_least(charge, 0.0) * shot + dark) * gain * gain + adc);
         let level = charge * gain + offset + normal * sigma;
         codes[x] = (at_least(at_most(level, top), 0.0) + ROUNDER).to_bits() as u16;
     }
+}
+
+/// Within 0.2%, and unlike `sqrt` it vectorises: a reciprocal root by halving the exponent, and
+/// one step of Newton's method.
+fn near_sqrt(value: f32) -> f32 {
+    let guess = f32::from_bits(0x5F37_5A86_u32.wrapping_sub(value.to_bits() >> 1));
+    let root = value * guess;
+    root * (1.5 - 0.5 * root * guess)
 }
 
 /// Unlike `f32::min` and `f32::max`, these are one instruction each.
