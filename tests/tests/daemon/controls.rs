@@ -36,6 +36,34 @@ async fn exposure_follows_the_light() {
 }
 
 #[tokio::test]
+async fn the_simulated_lamp_takes_a_name_or_kelvins() {
+    let rig =
+        Rig::configured(&(small_camera("a") + "sim.view = 'white'\nexposure_us = 5000\ngain = 1"));
+    let camera = rig.camera("a").await;
+    let mut frames = raw_frames(&camera).await;
+    let mut reds = Vec::new();
+    for colour in ["2000", "warm", "4500", "neutral", "cool", "20000"] {
+        rig.bayerctl(&format!("set sim.light_colour={colour}"))
+            .succeeds();
+        // Frames that were waiting in the bridge still have the earlier lamp.
+        let now_ns = bayerd_simulator::Clock::real().now_ns();
+        let frame = frame_where(&mut frames, |record| record.timestamp_ns > now_ns).await;
+        assert_eq!(frame.record().raw_format, "rggb12");
+        let first_row = frame.data()[..frame.record().stride as usize]
+            .as_chunks::<4>()
+            .0;
+        let red = |&[low, high, ..]: &[u8; 4]| u32::from(u16::from_le_bytes([low, high]));
+        reds.push(first_row.iter().map(red).sum::<u32>());
+    }
+    assert!(reds.is_sorted_by(|a, b| a > b), "{reds:?}");
+    let refusal = rig.bayerctl("set sim.light_colour=100").fails();
+    assert!(
+        refusal.contains("1500") && refusal.contains("warm"),
+        "{refusal}"
+    );
+}
+
+#[tokio::test]
 async fn the_loop_runs_while_its_only_client_takes_no_frames() {
     let rig = Rig::configured(&(small_camera("a") + "sim.light = 256"));
     let camera = rig.camera("a").await;
