@@ -68,6 +68,20 @@
       <arg name="json" type="s" direction="in"/>
     </method>
 
+    <!-- The tuning in use, and where it is from: configured, stored, sensor or generic. -->
+    <method name="GetTuning">
+      <arg name="source" type="s" direction="out"/>
+      <arg name="toml" type="s" direction="out"/>
+    </method>
+
+    <!--
+      Stores a tuning, given as TOML or as a Raspberry Pi's JSON. It is used from
+      now on, unless the configuration names another. The empty string clears it.
+    -->
+    <method name="SetTuning">
+      <arg name="text" type="s" direction="in"/>
+    </method>
+
     <!--
       Opens a stream of frames on the returned socket, which lasts until the
       caller closes it or leaves the bus. Options: version (u), format (s),

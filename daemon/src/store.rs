@@ -48,6 +48,10 @@ impl Folders {
         StoredFile(self.state.join(format!("{id}.calibration.json")))
     }
 
+    pub fn tuning(&self, id: &str) -> StoredFile {
+        StoredFile(self.state.join(format!("{id}.tuning.toml")))
+    }
+
     pub fn frames(&self, id: &str) -> PathBuf {
         self.runtime.join("frames").join(id)
     }

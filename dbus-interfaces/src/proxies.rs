@@ -15,6 +15,8 @@ pub trait Camera {
     fn get_readings(&self) -> Result<Dict, BusError>;
     fn get_calibration(&self) -> Result<String, BusError>;
     fn set_calibration(&self, json: &str) -> Result<(), BusError>;
+    fn get_tuning(&self) -> Result<(String, String), BusError>;
+    fn set_tuning(&self, text: &str) -> Result<(), BusError>;
     fn open_stream(&self, options: &Dict) -> Result<zbus::OwnedFd, BusError>;
     fn save_frame(&self, extension: &str) -> Result<String, BusError>;
 

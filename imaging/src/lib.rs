@@ -23,7 +23,7 @@ mod pack;
 mod raw_format;
 mod row_profile;
 mod simd;
-mod statistics;
+pub mod tuning;
 mod unpack;
 mod view;
 
@@ -41,5 +41,4 @@ pub use mosaic::Mosaic;
 pub use raw_format::{Packing, RawFormat};
 pub use row_profile::RowProfile;
 pub use simd::InstructionSet;
-pub use statistics::{Histogram, QuadSums, Statistics, Zone};
 pub use view::{MIN_SIDE, RawView, WordLayout, check_size};

@@ -7,6 +7,7 @@ mod black;
 mod cadence;
 mod exposure;
 mod flicker;
+mod light;
 mod samples;
 mod timeline;
 mod white;

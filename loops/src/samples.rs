@@ -1,10 +1,14 @@
 //! A sparse, fixed grid of pixels, so that the loops can follow each place from frame to frame.
 
-use bayerd_imaging::{Colour, RawView, Rect, Tile};
+use std::sync::Arc;
+
+use bayerd_imaging::{Colour, RawView, Rect, Shading, Size, Tile};
 
 const GRID: (u32, u32) = (64, 48);
 /// Column offsets and noise spread the code at which pixels clip, so the top 3% count as clipped.
 pub(crate) const CLIPPED: f32 = 0.97;
+/// The tiles of an even patch differ by less than this share.
+const EVEN: f32 = 0.1;
 
 /// The codes between which a frame's signal lies.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -17,6 +21,15 @@ pub struct Levels {
 /// Four rows of four codes: two tiles each way.
 type Patch = [[u16; 4]; 4];
 
+/// A patch in which nothing has clipped.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Swatch {
+    /// Its mean red, green and blue, as fractions of full scale.
+    pub levels: [f32; 3],
+    /// False on an edge or in noise, where colours are false.
+    pub is_even: bool,
+}
+
 /// Evenly spread patches of one area of a picture, row by row.
 #[derive(Debug, Clone)]
 pub struct Samples {
@@ -24,6 +37,10 @@ pub struct Samples {
     pub(crate) columns: usize,
     tile: Tile,
     patches: Vec<Patch>,
+    /// Each patch's gains against the lens's shading.
+    gains: Vec<[f32; 3]>,
+    /// What they were worked out for: the picture, the area and the shading.
+    shaded: Option<(Size, Rect, Option<Arc<Shading>>)>,
 }
 
 impl Default for Samples {
@@ -33,14 +50,16 @@ impl Default for Samples {
             columns: 1,
             tile: Tile::Mono,
             patches: Vec::new(),
+            gains: Vec::new(),
+            shaded: None,
         }
     }
 }
 
 impl Samples {
     /// Samples `area`, or the patches nearest to it if it leaves the picture.
-    /// The picture is in the `raw` stream format.
-    pub fn gather(&mut self, picture: &RawView<'_>, area: Rect) {
+    /// The picture is in the `raw` stream format. The colours will have `shading` evened out.
+    pub fn gather(&mut self, picture: &RawView<'_>, area: Rect, shading: Option<&Arc<Shading>>) {
         let places = |start: u32, size: u32, whole: u32, most: u32| {
             let (first, tiles) = (start / 2, (size / 2).max(1));
             let count = tiles.min(most);
@@ -62,9 +81,21 @@ impl Samples {
         };
         (self.area, self.columns, self.tile) = (area, columns.len(), picture.format().tile());
         self.patches.clear();
-        for y in places(area.y, area.height, picture.height(), GRID.1) {
+        let rows = || places(area.y, area.height, picture.height(), GRID.1);
+        for y in rows() {
             let patch = |x| std::array::from_fn(|row| codes((y + row) * width + x));
             self.patches.extend(columns.iter().map(patch));
+        }
+
+        let shaded = Some((picture.size(), area, shading.cloned()));
+        if self.shaded != shaded {
+            let share = |at: usize, whole: u32| (at as f32 + 1.5) / (whole - 1) as f32;
+            let gains = |x, y| {
+                let (x, y) = (share(x, picture.width()), share(y, picture.height()));
+                shading.map_or([1.0; 3], |shading| shading.at(x, y))
+            };
+            let all = rows().flat_map(|y| columns.iter().map(move |&x| gains(x, y)));
+            (self.gains, self.shaded) = (all.collect(), shaded);
         }
     }
 
@@ -73,29 +104,36 @@ impl Samples {
     pub(crate) fn spots(&self, levels: &Levels) -> impl Iterator<Item = [f32; 3]> {
         let to_rgb = self.converter(levels);
         let first_tile = |patch: &Patch| [patch[0][0], patch[0][1], patch[1][0], patch[1][1]];
-        self.patches
-            .iter()
-            .map(move |patch| to_rgb(first_tile(patch).map(f32::from)))
-    }
-
-    /// The mean red, green and blue of each patch in which nothing has clipped.
-    pub(crate) fn unclipped_colours(&self, levels: &Levels) -> impl Iterator<Item = [f32; 3]> {
-        let to_rgb = self.converter(levels);
-        let clipped = (levels.white * f64::from(CLIPPED)) as u16;
-        let mean = |patch: &Patch, place: usize| {
-            let (y, x) = (place / 2, place % 2);
-            let codes = [
-                patch[y][x],
-                patch[y][x + 2],
-                patch[y + 2][x],
-                patch[y + 2][x + 2],
-            ];
-            codes.into_iter().map(u32::from).sum::<u32>() as f32 / 4.0
+        // Only what the sensor has clipped may look so.
+        let corrected = |level: f32, gain: f32| match level {
+            CLIPPED.. => level,
+            _ => (level * gain).min(CLIPPED.next_down()),
         };
         self.patches
             .iter()
-            .filter(move |patch| patch.as_flattened().iter().all(|&code| code < clipped))
-            .map(move |patch| to_rgb(std::array::from_fn(|place| mean(patch, place))))
+            .zip(&self.gains)
+            .map(move |(patch, gains)| {
+                let rgb = to_rgb(first_tile(patch).map(f32::from));
+                [0, 1, 2].map(|i| corrected(rgb[i], gains[i]))
+            })
+    }
+
+    pub(crate) fn swatches(&self, levels: &Levels) -> impl Iterator<Item = Swatch> {
+        let to_rgb = self.converter(levels);
+        let clipped = (levels.white * f64::from(CLIPPED)) as u16;
+        let swatch = move |(patch, gains): (&Patch, &[f32; 3])| {
+            let tiles = [(0, 0), (0, 2), (2, 0), (2, 2)]
+                .map(|(y, x)| to_rgb([0, 1, 2, 3].map(|at| patch[y + at / 2][x + at % 2].into())));
+            let mean = [0, 1, 2].map(|i| tiles.iter().map(|rgb| rgb[i]).sum::<f32>() / 4.0);
+            let [a, b, c, d] = tiles.map(|rgb| rgb[1]);
+            Swatch {
+                levels: [0, 1, 2].map(|i| mean[i] * gains[i]),
+                is_even: a.max(b).max(c).max(d) - a.min(b).min(c).min(d) < EVEN * mean[1],
+            }
+        };
+        (self.patches.iter().zip(&self.gains))
+            .filter(move |(patch, _)| patch.as_flattened().iter().all(|&code| code < clipped))
+            .map(swatch)
     }
 
     /// From a tile's codes to red, green and blue as fractions of full scale.

@@ -78,6 +78,11 @@ pub fn parse_rate(typed: &str) -> Result<f64, String> {
     })
 }
 
+/// Reads a linear gain, such as `4`, `4x` or `12dB`.
+pub fn parse_gain(typed: &str) -> Option<f64> {
+    Quantity::Gain.parse(&typed.trim().to_lowercase())
+}
+
 /// What a number measures, which decides the suffixes that it may carry.
 #[derive(Clone, Copy, PartialEq)]
 enum Quantity<'a> {

@@ -88,6 +88,13 @@ pub struct Record {
     pub white_balance: [f64; 3],
     /// From white-balanced sensor colour to linear sRGB, row by row.
     pub colour_matrix: [f64; 9],
+    /// The light's, in kelvins, if the camera's tuning has a curve of lights.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub colour_temperature: Option<f64>,
+    /// Where the left, top, right and bottom edges of `raw` lie in the tuning's shading tables, from
+    /// 0 to 1, if it has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shading_area: Option<[f64; 4]>,
     /// The index of this frame's exposure in a `Bracket` call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bracket: Option<u32>,

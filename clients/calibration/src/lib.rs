@@ -1,4 +1,5 @@
-//! Measures where a chip differs from its driver's reading of the datasheet.
+//! Measures where a chip differs from its driver's reading of the datasheet, and with [`tune`],
+//! how its colours and its lens differ from the ideal.
 //!
 //! [`calibrate`] sees only frames and their records, through a [`Camera`]. The calibration in use
 //! is not cleared meanwhile, so a crash cannot lose it: arithmetic takes it out of each record.
@@ -12,6 +13,7 @@ mod report;
 mod scene;
 mod session;
 mod tile;
+pub mod tune;
 
 use std::ops::RangeInclusive;
 
@@ -54,6 +56,9 @@ pub trait Guide {
     /// Returns once the camera has this view.
     fn stage(&mut self, view: View) -> Result<()>;
 
+    /// Returns once another light is on, after `done` of them. `None` ends a tuning.
+    fn next_lamp(&mut self, done: usize) -> Result<Option<tune::Lamp>>;
+
     /// Whether to stage the view again, rather than give up.
     fn retry(&mut self, wrong: &WrongView) -> bool;
 
@@ -66,6 +71,8 @@ pub enum View {
     Covered,
     Scene,
     Red,
+    White,
+    Chart,
 }
 
 /// What the user can mend before another try.
@@ -89,19 +96,31 @@ pub enum WrongView {
         "the middle of the picture is not red; fill it with a strongly red object, in white light"
     )]
     NotRed,
+    #[error("there is no ColorChecker to be found; show all 24 patches, larger and in focus")]
+    NoChart,
+    #[error(
+        "the patches are not a ColorChecker's; give the centres of the brown, turquoise, black and white ones, in that order"
+    )]
+    WrongCorners,
+    #[error("a mono sensor has no colours to tune; measure its shading on a white sheet alone")]
+    NoColours,
+    #[error("the chart is clipped; shorten the exposure, or dim the light")]
+    ChartClipped,
+    #[error("the sheet is clipped; shorten the exposure, or dim the light")]
+    SheetClipped,
+    #[error("the view is too dark; lengthen the exposure, or add light")]
+    Dim,
+    #[error("the view is unevenly lit; move the lamp further away, and keep shadows out")]
+    Uneven,
+    #[error(
+        "the view is not a plain sheet; fill the whole picture with white paper, out of focus and without shadows"
+    )]
+    NotPlain,
 }
 
 /// Measures the camera, and stores the result. The controls end as they began, even on failure.
 pub fn calibrate(camera: &mut dyn Camera, guide: &mut dyn Guide, model: &str) -> Result<Report> {
-    let mut session = Session::begin(camera, guide)?;
-    let measured = measure(&mut session, model);
-    let report = match (measured, session.restore()) {
-        (Ok(report), Ok(())) => report,
-        (Err(error), Ok(())) => return Err(error),
-        (Ok(_), Err(error)) | (Err(error), Err(_)) => {
-            return Err(error.context("the settings could not be put back (see `bayerctl get`)"));
-        }
-    };
+    let report = Session::run(camera, guide, |session| measure(session, model))?;
     camera.store(&report.calibration)?;
     Ok(report)
 }

@@ -7,6 +7,7 @@ use bayerd_client::{BlackSource, Record, Rect, Value, Values};
 use bayerd_engine::SWITCHES;
 
 use crate::picture::{Frame, quantile, window_of};
+use crate::tune::Lamp;
 use crate::{Calibration, Camera, Guide, View, WrongView};
 
 /// These are at their defaults while measuring, so that frames run freely, are linear, and show
@@ -89,7 +90,22 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub fn begin(camera: &'a mut dyn Camera, guide: &'a mut dyn Guide) -> Result<Self> {
+    /// Does `work`, and puts the settings back even if it fails.
+    pub fn run<T>(
+        camera: &'a mut dyn Camera,
+        guide: &'a mut dyn Guide,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut session = Self::begin(camera, guide)?;
+        match (work(&mut session), session.restore()) {
+            (outcome, Ok(())) => outcome,
+            (Ok(_), Err(error)) | (Err(error), Err(_)) => {
+                Err(error.context("the settings could not be put back (see `bayerctl get`)"))
+            }
+        }
+    }
+
+    fn begin(camera: &'a mut dyn Camera, guide: &'a mut dyn Guide) -> Result<Self> {
         let (saved, found) = (camera.settings()?, camera.calibration()?);
         let (window, defaults) = (window_of(&saved)?, camera.defaults()?);
         // Arithmetic cannot undo a negative delay: a frame that has been delivered stays certain.
@@ -132,6 +148,10 @@ impl<'a> Session<'a> {
         self.guide.progress(task, done as f64 / of as f64);
     }
 
+    pub fn next_lamp(&mut self, done: usize) -> Result<Option<Lamp>> {
+        self.guide.next_lamp(done)
+    }
+
     /// Runs `step` until its view is right, or the guide gives up.
     pub fn with_view<T>(&mut self, view: View, step: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
         loop {
@@ -146,9 +166,9 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The user's window and rate serve for all but the defects, which need the whole picture.
+    /// The user's window and rate serve for all but defects and shading, which need the whole picture.
     fn prepare(&mut self, view: View) -> Result<()> {
-        let whole = view == View::Covered
+        let whole = matches!(view, View::Covered | View::White | View::Chart)
             && window_of(&self.defaults)?.size().pixels() > window_of(&self.saved)?.size().pixels();
         let framing = if whole { &self.defaults } else { &self.saved };
         let from = |values: &Values, name: &str| Some((name.to_owned(), values.get(name)?.clone()));
@@ -178,7 +198,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    pub fn restore(mut self) -> Result<()> {
+    fn restore(mut self) -> Result<()> {
         let mut saved = std::mem::take(&mut self.saved);
         // A switch follows from its numbers.
         saved.retain(|name, _| SWITCHES.iter().all(|switch| switch.key.name != name));
@@ -253,6 +273,12 @@ impl<'a> Session<'a> {
         self.decode(record, &bytes)
     }
 
+    /// Like [`Self::certain_frame`], but with the black and the tile of the calibration in use.
+    pub fn calibrated_frame(&mut self) -> Result<Frame> {
+        let (record, bytes) = self.receive_certain()?;
+        Frame::decode(record, &bytes, self.window).context("cannot read a frame")
+    }
+
     fn receive_certain(&mut self) -> Result<(Record, Vec<u8>)> {
         for _ in 0..MOST_FRAMES_TO_WAIT {
             let (record, bytes) = self.receive()?;
@@ -273,7 +299,7 @@ impl<'a> Session<'a> {
         let (record, bytes) = self.camera.next_frame()?;
         ensure!(
             record.request <= self.request,
-            "another program has changed the camera's controls; stop it, and calibrate again"
+            "another program has changed the camera's controls; stop it, and try again"
         );
         Ok((record, bytes))
     }

@@ -1,8 +1,10 @@
 //! The pixel work behind the loops, which needs no access to the engine.
 
+use std::sync::Arc;
+
 use bayerd_drivers::Layout;
 use bayerd_imaging::{
-    self as imaging, DarkMeter, Mosaic, Packing, RawFormat, RawView, Rect, RowProfile,
+    self as imaging, DarkMeter, Mosaic, Packing, RawFormat, RawView, Rect, RowProfile, Shading,
 };
 use bayerd_loops::Samples;
 use bayerd_types::Orientation;
@@ -15,6 +17,7 @@ pub struct Recipe {
     /// In pixels of the picture. `None` is all of it.
     pub(crate) metered: Option<Rect>,
     pub(crate) row_profile: bool,
+    pub(crate) shading: Option<Arc<Shading>>,
 }
 
 impl Recipe {
@@ -24,6 +27,7 @@ impl Recipe {
             orientation,
             metered: None,
             row_profile: false,
+            shading: None,
         }
     }
 
@@ -66,12 +70,13 @@ impl Analyser {
         analysis.dark = self.dark_meter.measure(frame, &recipe.layout.dark, area)?;
         let picture = &Mosaic::unpack_into(out, frame, area)?;
         analysis.shape = Some((picture.format(), picture.width(), picture.height()));
-        analysis.whole.gather(picture, picture.bounds());
+        let shading = recipe.shading.as_ref();
+        analysis.whole.gather(picture, picture.bounds(), shading);
         match recipe.metered {
             Some(part) => analysis
                 .metered
                 .get_or_insert_default()
-                .gather(picture, part),
+                .gather(picture, part, shading),
             None => analysis.metered = None,
         }
         match recipe.row_profile {

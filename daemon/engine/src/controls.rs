@@ -6,6 +6,7 @@ use bayerd_drivers::{
 use bayerd_imaging::Demosaic;
 use bayerd_types::Orientation;
 
+use crate::look::Look;
 use crate::loops::{Loop, exposure, white};
 
 pub const FRAME_RATE: Key<f64> = Key::float(
@@ -70,7 +71,11 @@ pub fn table(chip: &dyn Chip, loops: &[Box<dyn Loop>], now: &Achieved) -> Vec<Co
         MIRROR.spec(),
         DEMOSAIC.spec(),
     ];
-    of_loops.chain(common).chain(chip.controls()).collect()
+    of_loops
+        .chain(common)
+        .chain(Look::controls())
+        .chain(chip.controls())
+        .collect()
 }
 
 /// The controls whose range depends on the others, so that it is checked once those are known.

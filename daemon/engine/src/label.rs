@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use bayerd_drivers::Rect;
 use bayerd_imaging::files::Shot;
-use bayerd_imaging::{Demosaic, DevelopParams, IDENTITY, RawFormat, RawView};
+use bayerd_imaging::tuning::Profile;
+use bayerd_imaging::{Demosaic, DevelopParams, RawFormat, RawView};
 use bayerd_types::Record;
 
 use crate::Calibration;
+use crate::look::Look;
 
 #[derive(Debug, Clone)]
 pub struct Label {
@@ -15,8 +17,10 @@ pub struct Label {
     pub record: Record,
     /// The `demosaic` control. `None` is `auto`.
     pub demosaic: Option<Demosaic>,
+    pub(crate) look: Look,
     pub(crate) format: RawFormat,
     pub(crate) calibration: Arc<Calibration>,
+    pub(crate) profile: Arc<Profile>,
     /// `None` under sub-sampling, where only the chip knows which pixels it has left out.
     pub(crate) place: Option<Place>,
 }
@@ -62,17 +66,11 @@ impl Label {
     /// How to develop the frame. With `demosaic` on `auto`, the caller may choose another.
     pub fn develop_params(&self) -> DevelopParams {
         let record = &self.record;
-        let white = f64::from(record.white_level);
         let mut params = DevelopParams {
-            // Black at full scale, as from a dead chip, must still give a picture.
-            black: record
-                .black_level
-                .map(|black| black.clamp(1.0 - white, white - 1.0)),
-            white,
-            gains: record.white_balance,
             demosaic: self.demosaic.unwrap_or_default(),
-            matrix: self.calibration.colour_matrix.unwrap_or(IDENTITY),
-            ..DevelopParams::new(self.format)
+            ..self
+                .look
+                .over(self.profile.develop_params(record, self.format))
         };
         if let (Some(defects), Some(place)) = (&self.calibration.defects, self.place) {
             params.defects = defects
@@ -88,7 +86,7 @@ impl Label {
                         .copied()
                         .unwrap_or_default()
                 };
-                let scale = (white * record.gain) as f32;
+                let scale = (params.white * record.gain) as f32;
                 params.column_offsets = place
                     .columns()
                     .map(|column| share(column) * scale)
@@ -105,7 +103,7 @@ impl Label {
             exposure_us: known.then_some(self.record.exposure_us),
             gain: known.then_some(self.record.gain),
             orientation: self.record.orientation,
-            lights: None,
+            lights: self.profile.lights(&self.record, self.format.tile()),
         }
     }
 }

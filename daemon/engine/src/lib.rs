@@ -15,9 +15,11 @@ pub mod calibration;
 mod controls;
 mod engine;
 mod label;
+mod look;
 mod loops;
 mod schedule;
 mod sensor;
+mod tunings;
 pub mod weave;
 
 pub use analyser::{Analyser, Analysis, Recipe, raw_format};
@@ -26,3 +28,4 @@ pub use controls::{SWITCHES, Switch};
 pub use engine::{Arrival, Engine, InForce, Options};
 pub use label::Label;
 pub use schedule::Next;
+pub use tunings::Tunings;

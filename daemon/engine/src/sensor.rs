@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use bayerd_drivers::{Achieved, Chip, Delay, Delays, Refusal, Settings};
+use bayerd_imaging::tuning::Area;
 use bayerd_loops::{Exposure, Steps};
 
 use crate::Calibration;
@@ -92,6 +93,24 @@ impl Sensor {
             tracing::error!(%refusal, "the driver refused what it should have rounded");
             plan.clone()
         })
+    }
+
+    /// The part of the lens's field that `plan` shows. The default window is all of it.
+    pub fn area(&self, plan: &Plan) -> Area {
+        let (whole, window) = (self.chip.default_window(), plan.achieved.window);
+        let edges = |start: u32, size: u32, origin: u32, field: u32, reversed: bool| {
+            let share = |at: u32| (f64::from(at) - f64::from(origin)) / f64::from(field.max(1));
+            let [first, last] = [start, start + size].map(|at| (share(at) * 1e4).round() / 1e4);
+            if reversed {
+                [last, first]
+            } else {
+                [first, last]
+            }
+        };
+        let [mirrored, flipped] = plan.reversed;
+        let [left, right] = edges(window.x, window.width, whole.x, whole.width, mirrored);
+        let [top, bottom] = edges(window.y, window.height, whole.y, whole.height, flipped);
+        [left, top, right, bottom]
     }
 
     pub fn delays(&self, old: &Plan, new: &Plan) -> Delays {

@@ -73,6 +73,15 @@ impl CameraObject {
         self.camera.calibrate(json).await
     }
 
+    #[zbus(out_args("source", "toml"))]
+    async fn get_tuning(&self) -> Result<(&'static str, String), BusError> {
+        self.camera.tuning().await
+    }
+
+    async fn set_tuning(&self, text: String) -> Result<(), BusError> {
+        self.camera.tune(text).await
+    }
+
     #[zbus(out_args("socket"))]
     async fn open_stream(
         &self,

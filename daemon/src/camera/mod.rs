@@ -12,6 +12,7 @@ mod keeper;
 mod shared;
 mod snapshot;
 mod threads;
+mod tuning;
 
 use std::collections::HashMap;
 use std::os::fd::OwnedFd;
@@ -21,7 +22,7 @@ use std::time::Duration;
 
 use bayerd_client::{BusError, Size, StreamOptions};
 use bayerd_drivers::{self as drivers, ControlSpec, Driver, Refusal, Values};
-use bayerd_engine::{Calibration, Engine, InForce, Options};
+use bayerd_engine::{Calibration, Engine, InForce, Options, Tunings};
 use bayerd_streams::{Hub, Outlet, Peer};
 use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::timeout;
@@ -73,6 +74,7 @@ pub struct Camera {
     turn: tokio::sync::Mutex<()>,
     pub keeper: Keeper,
     calibration_file: tokio::sync::Mutex<StoredFile>,
+    tuning_file: tokio::sync::Mutex<StoredFile>,
     album: Album,
 }
 
@@ -106,9 +108,15 @@ impl Camera {
         let calibration = calibration_file.load(|json| calibration_for(&config, json));
         let stored = Pinned::load(&controls_file, &config.model);
         let keeper = Keeper::new(controls_file, stored.as_ref());
+        let tuning_file = folders.tuning(&id);
         let options = Options {
             latency_frames: hardware.latency_frames(),
             calibration: calibration.unwrap_or_default(),
+            tunings: Tunings {
+                configured: config.tuning.clone(),
+                stored: tuning_file.load(|text| tuning::profile_for(&config.model, text)),
+                known: config.known_tuning(),
+            },
         };
         let (controls, engine) = config.engine(options, stored)?;
         keeper.keep(controls.pinned());
@@ -131,6 +139,7 @@ impl Camera {
             turn: tokio::sync::Mutex::default(),
             keeper,
             calibration_file: calibration_file.into(),
+            tuning_file: tuning_file.into(),
             album: Album::new(folders.frames(&id)),
         })
     }

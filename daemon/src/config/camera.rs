@@ -9,6 +9,7 @@ use bayerd_drivers::document::{Document, DocumentError};
 use bayerd_drivers::kernel::{self, Unseen};
 use bayerd_drivers::{Board, Buses, Chip, Model, Refusal, Settings, Values};
 use bayerd_engine::{Engine, Options};
+use bayerd_imaging::tuning::{Profile, Tuning};
 use bayerd_simulator::{Deviations, Optics, Scene, SceneError};
 use toml::Spanned;
 
@@ -31,6 +32,7 @@ pub struct Camera {
     pub chip: Arc<dyn Chip>,
     pub site: Site,
     pub keep_running: bool,
+    pub tuning: Option<Arc<Profile>>,
     /// The starting values, each in its control's own type.
     pub controls: Values,
 }
@@ -133,6 +135,7 @@ impl Camera {
             board,
             site: Site::Simulated(simulation),
             keep_running: false,
+            tuning: None,
             controls: Values::default(),
         })
     }
@@ -147,6 +150,7 @@ impl Camera {
             chip: Arc::new(Unseen),
             site: Site::Kernel(site),
             keep_running: false,
+            tuning: None,
             controls: Values::default(),
         }
     }
@@ -162,6 +166,9 @@ impl Camera {
             None => Self::of_kernel(id, Kernel::read(source, entry)?),
         };
         camera.keep_running = written.keep_running;
+        camera.tuning = (written.tuning.as_ref())
+            .map(|path| read_tuning(source, path))
+            .transpose()?;
         camera.controls = camera
             .check_controls(&written.controls.values())
             .map_err(|refusal| {
@@ -217,8 +224,18 @@ impl Camera {
             chip,
             site,
             keep_running: false,
+            tuning: None,
             controls: Values::default(),
         })
+    }
+
+    /// What is known of how this camera's sensor sees.
+    pub(crate) fn known_tuning(&self) -> Option<Arc<Profile>> {
+        let tuning = match &self.site {
+            Site::Simulated(simulation) if simulation.optics == Optics::Ideal => Tuning::ideal(),
+            _ => Tuning::of_model(&self.model)?,
+        };
+        Some(Arc::new(tuning.into()))
     }
 
     /// An engine for this camera and its controls, all at their defaults.
@@ -278,6 +295,18 @@ impl Camera {
             == (&other.model, &other.board, &other.site, other.keep_running)
             && self.description == other.description
             && self.stand_in.map(|model| model.name) == other.stand_in.map(|model| model.name)
+    }
+}
+
+fn read_tuning(source: &Source, path: &Spanned<PathBuf>) -> Result<Arc<Profile>, DocumentError> {
+    let document = source.include(path)?;
+    match Tuning::parse(document.name(), document.text()) {
+        Ok(tuning) => Ok(Arc::new(tuning.into())),
+        Err(error) => Err(DocumentError {
+            file: error.file,
+            line: error.line,
+            message: error.message,
+        }),
     }
 }
 

@@ -52,6 +52,7 @@ pub struct Camera {
     pub simulate: Option<Spanned<Simulate>>,
     pub ccd: Option<Spanned<PathBuf>>,
     pub v4l2: Option<Spanned<V4l2>>,
+    pub tuning: Option<Spanned<PathBuf>>,
     #[serde(default)]
     pub keep_running: bool,
     #[serde(default)]

@@ -149,6 +149,7 @@ impl Service {
 
     async fn take_on(&mut self, entry: config::Camera) -> anyhow::Result<()> {
         if let Some(camera) = self.cameras.iter().find(|camera| camera.is(&entry)) {
+            camera.configure_tuning(entry.tuning);
             return Ok(camera.reconfigure(entry.controls).await?);
         }
         let context = format!("cannot start camera `{}`", entry.id);

@@ -104,7 +104,7 @@ fn tag(bytes: &[u8], tag: u16) -> Vec<f64> {
     let directory = number(4, 4);
     let mut entries = (directory + 2..).step_by(12).take(number(directory, 2));
     let entry = entries
-        .find(|&entry| number(entry, 2) == tag.into())
+        .find(|&entry| number(entry, 2) == usize::from(tag))
         .unwrap();
     // TIFF 6.0, section 2.
     let size = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8][number(entry + 2, 2)];

@@ -1,6 +1,7 @@
 mod allocation;
 mod cleaning;
 mod colour;
+mod dark;
 mod field_faults;
 mod files;
 mod finishing;
@@ -10,4 +11,3 @@ mod peers;
 mod pipeline;
 mod quality;
 mod reference;
-mod statistics;

@@ -28,7 +28,7 @@ fn photograph(window_rows: u32, contrast: f64, time_us: f64) -> Samples {
         .collect();
     let view = RawView::unpadded(&bytes, "mono12".parse().unwrap(), SIDE, SIDE).unwrap();
     let mut samples = Samples::default();
-    samples.gather(&view, view.bounds());
+    samples.gather(&view, view.bounds(), None);
     samples
 }
 

@@ -67,10 +67,14 @@ impl Stepped {
             options,
             ..
         } = setup;
+        let simulation = Simulation {
+            optics: options.optics,
+            ..Simulation::default()
+        };
         let config = config::Camera {
             chip: model.on(&wired)?,
             board: wired.clone(),
-            ..config::Camera::simulated(model.name, Simulation::default())?
+            ..config::Camera::simulated(model.name, simulation)?
         };
         let clock = Clock::new_virtual();
         let board = Board::new(

@@ -10,6 +10,7 @@ mod recovery;
 mod service;
 mod start;
 mod state;
+mod tuning;
 
 use bayerd_client::{Camera, Format, Frames, StreamOptions, Value};
 use bayerd_tests::patiently;

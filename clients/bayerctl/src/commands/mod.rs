@@ -14,6 +14,7 @@ mod reset;
 mod set;
 mod stream;
 mod trigger;
+mod tune;
 mod watch;
 
 use crate::global::{Global, Target};
@@ -42,6 +43,8 @@ pub enum Command {
     Doctor(doctor::Args),
     /// Measure where the chip differs from its datasheet, and correct for it
     Calibrate(calibrate::Args),
+    /// Measure how the sensor and lens see colour and shading, and correct for it
+    Tune(tune::Args),
     /// Check a CCD's timing program, and show its words and waveforms
     #[command(subcommand)]
     Ccd(ccd::Command),
@@ -69,6 +72,7 @@ impl Command {
             Self::Watch(args) => watch::run(args, global).await,
             Self::Doctor(args) => doctor::run(args, global).await,
             Self::Calibrate(args) => calibrate::run(args, global).await,
+            Self::Tune(args) => tune::run(args, global).await,
             Self::Ccd(command) => ccd::run(global, command),
             Self::Probe(args) => probe::run(args, global),
             Self::Develop(args) => develop::run(&args, global.json),

@@ -4,11 +4,12 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
+use bayerd_calibration::tune::{Lamp, Views, guided};
 use bayerd_calibration::{Calibration, Camera, Guide, Report, View, WrongView, calibrate};
 use bayerd_client::{Record, Value, Values};
 use bayerd_drivers::{self as drivers, Kind, Model, Rect};
 use bayerd_rig::{Capture, Rig, Setup};
-use bayerd_simulator::{self as simulator, Board, Deviations, Options, Scene};
+use bayerd_simulator::{self as simulator, Board, Deviations, LightColour, Options, Scene};
 
 pub struct Bench {
     pub rig: Rig,
@@ -64,9 +65,21 @@ impl Bench {
             stage,
             retries,
             refusals: 0,
+            lamps: &[],
         };
         let model = self.model.name;
         calibrate(self, &mut user, model)
+    }
+
+    pub fn views(&mut self, lamps: &'static [f64], stage: Stage) -> Result<Views> {
+        let mut user = User {
+            board: self.rig.board.clone(),
+            stage,
+            retries: 0,
+            refusals: 0,
+            lamps,
+        };
+        guided(self, &mut user)
     }
 
     pub fn pin(&mut self, exposure_us: f64, gain: f64) {
@@ -89,6 +102,8 @@ pub fn stage(board: &Board, view: View, _refusals: usize) {
         View::Covered => simulator::View::Covered,
         View::Scene => simulator::View::Scene,
         View::Red => simulator::View::Red,
+        View::White => simulator::View::White,
+        View::Chart => simulator::View::Chart,
     });
 }
 
@@ -97,12 +112,23 @@ struct User {
     stage: Stage,
     retries: usize,
     refusals: usize,
+    lamps: &'static [f64],
 }
 
 impl Guide for User {
     fn stage(&mut self, view: View) -> Result<()> {
         (self.stage)(&self.board, view, self.refusals);
         Ok(())
+    }
+
+    fn next_lamp(&mut self, done: usize) -> Result<Option<Lamp>> {
+        let Some(&kelvin) = self.lamps.get(done) else {
+            return Ok(None);
+        };
+        self.board
+            .set_light_colour(LightColour::kelvin(kelvin as f32));
+        let kelvin = kelvin.try_into().ok();
+        Ok(Some(Lamp { kelvin }))
     }
 
     fn retry(&mut self, _: &WrongView) -> bool {

@@ -4,3 +4,5 @@ mod bench;
 mod files;
 mod findings;
 mod refusals;
+mod tuned;
+mod views;

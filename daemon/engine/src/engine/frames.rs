@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use bayerd_drivers::NEVER_SURE;
-use bayerd_imaging::IDENTITY;
 use bayerd_loops::{Group, Levels};
 use bayerd_types::{AeState, Record, TimestampMark};
 
 use super::{Engine, Run, frame_number};
 use crate::label::Place;
+use crate::look::Look;
 use crate::loops::{Frame, Taken};
 use crate::sensor::Plan;
 use crate::{Analysis, Label, controls};
@@ -109,7 +109,6 @@ impl Engine {
         }
 
         let calibration = Arc::clone(&self.helm.sensor.calibration);
-        let matrix = calibration.colour_matrix.unwrap_or(IDENTITY);
         let mut record = Record::default();
         record.sequence = arrival.sequence;
         record.timestamp_ns = arrival.timestamp_ns;
@@ -123,7 +122,6 @@ impl Engine {
         record.frame_time_us = timing.frame_time_us;
         record.channel_gains = gains.channel_gains;
         record.white_level = frame.levels.white as u32;
-        record.colour_matrix = std::array::from_fn(|i| matrix[i / 3][i % 3]);
         record.bracket = bracket;
         record.width = width;
         record.height = height;
@@ -140,8 +138,10 @@ impl Engine {
         Some(Label {
             record,
             demosaic: self.helm.controls.read(controls::DEMOSAIC),
+            look: Look::read(&self.helm.controls),
             format,
             calibration,
+            profile: Arc::clone(self.helm.tunings.profile()),
             place: place(&taken.gain),
         })
     }

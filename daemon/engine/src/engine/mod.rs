@@ -13,7 +13,7 @@ use bayerd_types::{Orientation, Size};
 use crate::loops::{self, Helm, Loop, Taken, exposure};
 use crate::schedule::{Next, Schedule, State, Tag};
 use crate::sensor::Sensor;
-use crate::{Calibration, Recipe, controls};
+use crate::{Calibration, Recipe, Tunings, controls};
 pub use frames::Arrival;
 
 #[derive(Debug, Clone, Default)]
@@ -23,6 +23,7 @@ pub struct Options {
     pub latency_frames: u8,
     /// One that has passed [`Calibration::check`].
     pub calibration: Calibration,
+    pub tunings: Tunings,
 }
 
 /// What the chip is set to, or is about to be.
@@ -91,6 +92,7 @@ impl Engine {
         let mut engine = Self {
             helm: Helm {
                 sensor,
+                tunings: options.tunings,
                 controls: Values::defaults(&table),
                 target: Arc::new(target),
                 mains: None,
@@ -106,12 +108,13 @@ impl Engine {
         Ok(engine)
     }
 
-    /// Begins afresh with another chip, as [`Engine::new`] does. The calibration stays, and
+    /// Begins afresh with another chip, as [`Engine::new`] does. Calibration and tunings stay, and
     /// requests go on counting.
     pub fn adopt(&mut self, chip: Arc<dyn Chip>) -> Result<(), Refusal> {
         let options = Options {
             latency_frames: self.helm.sensor.latency_frames,
             calibration: self.calibration().clone(),
+            tunings: self.helm.tunings.clone(),
         };
         *self = Self {
             request: self.request,
@@ -137,6 +140,19 @@ impl Engine {
         self.bracket.clear();
         // What the loops have learnt rests on the old one.
         self.loops = loops::all();
+        self.configure(Affects::Exposure);
+        self.new_request()
+    }
+
+    pub fn tunings(&self) -> &Tunings {
+        &self.helm.tunings
+    }
+
+    /// Changes the tunings, and returns the request that frames carry from then on.
+    pub fn retune(&mut self, edit: impl FnOnce(&mut Tunings)) -> u64 {
+        edit(&mut self.helm.tunings);
+        // The scene looks different now, so the next frame decides alone.
+        self.loops.iter_mut().for_each(|each| each.start());
         self.configure(Affects::Exposure);
         self.new_request()
     }
@@ -258,6 +274,9 @@ impl Engine {
             None => &self.wanted(),
         };
         let mut recipe = Recipe::new(state.plan.achieved.layout.clone(), state.tag.orientation);
+        let (helm, tile) = (&self.helm, recipe.layout.tile);
+        let area = helm.sensor.area(&state.plan);
+        recipe.shading = helm.tunings.profile().shading(tile, helm.balance, area);
         for each in &self.loops {
             each.order(&mut recipe, &self.helm);
         }

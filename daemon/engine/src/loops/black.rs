@@ -51,6 +51,12 @@ impl Loop for Black {
             let error = calibration.measured_black.as_ref();
             frame.levels.black = error.map_or(level, |error| error.correct(level, planned));
         }
+        // A level of 0 is that of a driver which does not know its sensor.
+        if let Some(black) = helm.tunings.profile().tuning().black
+            && (measured, frame.levels.black, planned.black.held) == (None, [0.0; 4], false)
+        {
+            frame.levels.black = [black.code(planned.layout.bits); 4];
+        }
         self.source = match measured {
             Some(_) => BlackSource::Measured,
             None if calibration.black.is_some() => BlackSource::Calibrated,

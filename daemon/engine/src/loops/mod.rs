@@ -13,7 +13,7 @@ use bayerd_types::Record;
 
 use crate::schedule::Tag;
 use crate::sensor::{Plan, Sensor};
-use crate::{Analysis, Recipe};
+use crate::{Analysis, Recipe, Tunings};
 
 /// Each step is taken in this order, so a loop may build on those before it.
 pub(crate) fn all() -> Vec<Box<dyn Loop>> {
@@ -57,6 +57,7 @@ pub(crate) trait Loop: Send {
 /// What the loops steer by, and what they steer.
 pub(crate) struct Helm {
     pub sensor: Sensor,
+    pub tunings: Tunings,
     /// A value for each control of the table. Switches follow from their numbers.
     pub controls: Values,
     /// What the controls and the loops want of the chip.

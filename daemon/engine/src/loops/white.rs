@@ -1,6 +1,8 @@
-//! White balance, and the part of it that the chip's colour gains do.
+//! White balance, the part of it that the chip's colour gains do, and the colours that follow from it.
 
-use bayerd_drivers::{Achieved, Affects, Choice, ControlSpec, Key, Tile};
+use std::ops::RangeInclusive;
+
+use bayerd_drivers::{Achieved, Affects, Choice, ControlSpec, Key, OrNumber, Tile};
 use bayerd_loops::WhiteLoop;
 use bayerd_types::Record;
 
@@ -8,8 +10,10 @@ use super::exposure::GAIN;
 use super::{Frame, Helm, Loop};
 use crate::controls::Switch;
 
+const GAINS: RangeInclusive<f64> = 0.125..=8.0;
+
 const fn gain(name: &'static str, help: &'static str) -> Key<f64> {
-    let key = Key::float(name, 0.125..=8.0, 0.0, help);
+    let key = Key::float(name, GAINS, 0.0, help);
     key.or_auto().affects(Affects::Balance)
 }
 
@@ -32,6 +36,23 @@ pub const AWB: Switch = Switch {
     ],
 };
 
+/// The least and the most kelvins that the light may have.
+const LIGHT: Key<OrNumber<Option<[f64; 2]>>> = Key::choice(
+    "awb_light",
+    &[
+        ("auto", None),
+        ("incandescent", Some([2500.0, 3200.0])),
+        ("fluorescent", Some([3700.0, 4700.0])),
+        ("daylight", Some([5000.0, 6500.0])),
+        ("cloudy", Some([6500.0, 8000.0])),
+    ],
+    "auto",
+    "A name keeps the loop to that kind of light. Kelvins fix the balance for that light.",
+)
+.or_number(1500..=20_000, |kelvin| Some([kelvin; 2]))
+.unit("K")
+.affects(Affects::Balance);
+
 const IN_CHIP: Key<Choice<Option<bool>>> = Key::choice(
     "wb_in_chip",
     &[("auto", None), ("on", Some(true)), ("off", Some(false))],
@@ -52,7 +73,13 @@ pub struct White {
 
 impl White {
     fn update_balance(&self, helm: &mut Helm) {
-        let found = self.estimator.gains();
+        let kelvins = helm.controls.read(LIGHT).map(|[least, most]| least..=most);
+        let found = match helm.target.achieved.layout.tile {
+            Tile::Mono => [1.0; 2],
+            _ => (self.estimator).gains(helm.tunings.profile().curve(), kelvins),
+        };
+        // So that they can be pinned where they are.
+        let found = found.map(|gain| gain.clamp(*GAINS.start(), *GAINS.end()));
         helm.balance = [0, 1].map(|i| helm.controls.pinned(AWB.numbers[i]).unwrap_or(found[i]));
     }
 }
@@ -63,7 +90,7 @@ impl Loop for White {
             return Vec::new();
         }
         let [red, blue] = AWB.numbers.map(Key::spec);
-        vec![AWB.key.spec(), red, blue, IN_CHIP.spec()]
+        vec![AWB.key.spec(), red, blue, LIGHT.spec(), IN_CHIP.spec()]
     }
 
     fn configure(&mut self, affects: Affects, helm: &mut Helm) {
@@ -87,7 +114,8 @@ impl Loop for White {
         // Such a chip's exposure is never known, but its colours do not depend on that.
         let is_usable = frame.taken.is_usable() || helm.has_nothing_to_steer();
         if is_usable && gains.achieved.layout.tile != Tile::Mono && AWB.is_on(&helm.controls) {
-            (self.estimator).update(&frame.analysis.whole, &frame.levels, gains.colour_gains());
+            let (samples, curve) = (&frame.analysis.whole, helm.tunings.profile().curve());
+            (self.estimator).update(samples, &frame.levels, gains.colour_gains(), curve);
         }
     }
 
@@ -99,6 +127,14 @@ impl Loop for White {
     fn report(&self, frame: &Frame<'_>, helm: &Helm, record: &mut Record) {
         let [red, blue] = helm.balance_left(frame);
         record.white_balance = [red, 1.0, blue];
+        let plan = &frame.taken.gain;
+        let (tile, area) = (plan.achieved.layout.tile, helm.sensor.area(plan));
+        (helm.tunings.profile()).describe(record, tile, helm.balance, area);
+        if let Some(matrix) = helm.sensor.calibration.colour_matrix
+            && !helm.tunings.is_chosen()
+        {
+            record.colour_matrix.copy_from_slice(matrix.as_flattened());
+        }
     }
 }
 

@@ -1,14 +1,27 @@
 //! White balance, judged by the chart's greys.
 
+use std::sync::Arc;
+
 use bayerd_drivers::{MODELS, Model, Tile};
+use bayerd_imaging::tuning::Profile;
 use bayerd_imaging::{Colour, Rect};
 use bayerd_rig::{Capture, Rig};
-use bayerd_simulator::{Deviations, LightColour, Scene};
+use bayerd_simulator::{LightColour, Optics, Options, Scene, View};
 
 use crate::support::*;
 
 fn chart_rig(model: &'static Model) -> Rig {
-    full_rig(model, Scene::built_in(), Deviations::default())
+    rig_of(model, Optics::Ideal)
+}
+
+fn rig_of(model: &'static Model, optics: Optics) -> Rig {
+    let options = Options {
+        optics,
+        ..Options::default()
+    };
+    let rig = Rig::new(model, options, Scene::built_in()).unwrap();
+    rig.board.set_motion(false);
+    rig
 }
 
 /// How far red or blue is from green in the worst grey, once balanced. Clipped greys have no
@@ -69,6 +82,20 @@ fn greys_are_within_3_percent_under_warm_and_cool_light() {
 }
 
 #[test]
+fn a_chart_is_balanced_through_real_filters_with_their_curve_or_the_generic_one() {
+    for model in [kac(), Model::find("hv7131d").unwrap()] {
+        let mut rig = rig_of(model, Optics::Real);
+        rig.board.set_view(View::Chart);
+        for lamp in [LightColour::WARM, LightColour::COOL] {
+            rig.board.set_light_colour(lamp);
+            let frame = after(&mut rig, 25);
+            let error = grey_error(&rig, &frame);
+            assert!(error < 0.03, "{}, {lamp:?}: {error}", model.name);
+        }
+    }
+}
+
+#[test]
 fn clipped_areas_do_not_fool_it() {
     let mut rig = chart_rig(kac());
     rig.board.set_light_colour(LightColour::WARM);
@@ -107,4 +134,69 @@ fn the_chips_colour_gains_take_over_most_of_the_balance() {
         assert_near(gain, 1.0, 0.1, "the gain left to apply");
     }
     assert!(grey_error(&rig, &frame) < 0.03);
+}
+
+/// Red's and blue's gain, in the chip and after it together.
+fn balance(frame: &Capture) -> [f64; 2] {
+    let (record, tile) = (frame.record(), frame.picture.format().tile());
+    let in_chip = |place: Option<usize>| record.channel_gains[place.unwrap()] / record.gain;
+    let [red, _, blue] = record.white_balance;
+    [red * in_chip(tile.red()), blue * in_chip(tile.blue())]
+}
+
+#[test]
+fn a_red_wall_stays_red_and_the_gains_rest_with_a_curve_or_without() {
+    for (has_curve, view) in [true, false]
+        .into_iter()
+        .flat_map(|has_curve| [View::Red, View::Scene, View::White].map(|view| (has_curve, view)))
+    {
+        let (mut rig, what) = (
+            rig_of(kac(), Optics::Real),
+            format!("{view:?}, curve: {has_curve}"),
+        );
+        if !has_curve {
+            rig.engine()
+                .retune(|tunings| tunings.known = Some(Arc::<Profile>::default()));
+        }
+        rig.board.set_view(view);
+        let first = after(&mut rig, 30);
+        for frame in frames(&mut rig, 20) {
+            for (gain, before) in balance(&frame).into_iter().zip(balance(&first)) {
+                assert_near(gain, before, 0.01, &what);
+            }
+        }
+        if view == View::Red {
+            let (area, gains) = (first.picture.view().bounds(), first.record().white_balance);
+            let [red, green, blue] = [Colour::Red, Colour::Green, Colour::Blue]
+                .map(|colour| level_in(&first, area, colour) * gains[colour as usize]);
+            assert!(
+                red > 2.5 * green.max(blue),
+                "{what}: {red}, {green}, {blue}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_record_has_the_lights_temperature_unless_awb_light_rules_it_out() {
+    let mut rig = rig_of(kac(), Optics::Real);
+    rig.board.set_light_colour(LightColour::kelvin(2900.0));
+    after(&mut rig, 10);
+    let mut matrices = Vec::new();
+    for (light, kelvin, share) in [
+        ("auto", 2900.0, 0.08),
+        ("incandescent", 2900.0, 0.08),
+        ("daylight", 5000.0, 0.0),
+        ("9500", 9500.0, 0.0),
+    ] {
+        let frame = settled_with(&mut rig, &values([("awb_light", light.into())]));
+        assert_near(
+            frame.record().colour_temperature.unwrap(),
+            kelvin,
+            share,
+            light,
+        );
+        matrices.push(frame.record().colour_matrix);
+    }
+    assert_ne!(matrices[0], matrices[3]);
 }

@@ -2,27 +2,31 @@
 
 use std::io::{self, Write};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Error, Result};
+use bayerd_calibration::tune::Lamp;
 use bayerd_calibration::{Guide, View, WrongView};
 use bayerd_client::Value;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::sync::oneshot;
 
 use super::remote::Link;
+use crate::commands::tune::parse_kelvin;
 
 pub const SIM_VIEW: &str = "sim.view";
+/// The lights under which a simulated camera is tuned.
+const SIM_KELVINS: [u16; 3] = [2800, 4300, 6500];
 const BAR_STEPS: u64 = 100;
 
 pub struct Terminal {
     link: Link,
     /// Sets a simulated camera's view, in place of asking.
     stages_itself: bool,
-    steps: u8,
+    steps: Option<u8>,
     bar: ProgressBar,
 }
 
 impl Terminal {
-    pub fn new(link: Link, stages_itself: bool, steps: u8) -> Result<Self> {
+    pub fn new(link: Link, stages_itself: bool, steps: Option<u8>) -> Result<Self> {
         let bar = ProgressBar::new(BAR_STEPS)
             .with_style(ProgressStyle::with_template(
                 "  {msg:24} {bar:40} {percent:>3}%",
@@ -42,16 +46,15 @@ impl Terminal {
         let _ = writeln!(io::stderr(), "{text}");
     }
 
-    fn wait_for_enter(&mut self) -> Result<()> {
+    /// Waits for Enter, and gives what was typed.
+    fn answer(&mut self) -> Result<String> {
         let (tell, told) = oneshot::channel();
         // Not one of the runtime's threads, which would keep an interrupted program from ending.
-        std::thread::spawn(|| tell.send(io::stdin().read_line(&mut String::new())));
-        let length = self.link.unless_interrupted(async { Ok(told.await??) })?;
-        ensure!(
-            length > 0,
-            "the input has ended; run this in a terminal, and press Enter at each step"
-        );
-        Ok(())
+        std::thread::spawn(|| tell.send(io::stdin().lines().next()));
+        let line = self
+            .link
+            .unless_interrupted(async { Ok(told.await?.transpose()?) })?;
+        line.context("the input has ended; run this in a terminal, and press Enter at each step")
     }
 }
 
@@ -76,8 +79,21 @@ impl Guide for Terminal {
                 "a red object",
                 "Fill the middle of the picture with something strongly red.",
             ),
+            View::White => (
+                1,
+                "white",
+                "a white sheet",
+                "Fill the whole picture with an evenly lit white sheet, out of focus.",
+            ),
+            View::Chart => (
+                2,
+                "chart",
+                "a ColorChecker",
+                "Hold the chart still in the middle of the picture, evenly lit and without glare.",
+            ),
         };
-        self.say(&format!("Step {step} of {}: {what}", self.steps));
+        let of = self.steps.map(|steps| format!(" of {steps}"));
+        self.say(&format!("Step {step}{}: {what}", of.unwrap_or_default()));
         if self.stages_itself {
             let view = (SIM_VIEW.into(), Value::Text(simulated.into()));
             self.link
@@ -85,7 +101,39 @@ impl Guide for Terminal {
             return Ok(());
         }
         self.say(&format!("  {instruction} Then press Enter."));
-        self.wait_for_enter()
+        self.answer().map(drop)
+    }
+
+    fn next_lamp(&mut self, done: usize) -> Result<Option<Lamp>> {
+        if self.stages_itself {
+            let Some(&kelvin) = SIM_KELVINS.get(done) else {
+                return Ok(None);
+            };
+            self.say(&format!("Light {}: {kelvin} K", done + 1));
+            (self.link).set(vec![("sim.light_colour".into(), Value::Int(kelvin.into()))])?;
+            let kelvin = Some(f64::from(kelvin).try_into().map_err(Error::msg)?);
+            return Ok(Some(Lamp { kelvin }));
+        }
+        if done > 0 {
+            self.say("Is there another kind of light? A warm lamp and daylight are best. [y/N]");
+            if !self.answer()?.trim_start().starts_with(['y', 'Y']) {
+                return Ok(None);
+            }
+        }
+        self.say(&format!("Light {}: use one kind of light alone.", done + 1));
+        loop {
+            self.say(
+                "  Type its colour temperature, such as 2700, or just Enter if you do not know it.",
+            );
+            let answer = self.answer()?;
+            match parse_kelvin(&answer).transpose() {
+                Ok(kelvin) if kelvin.is_some() || answer.trim().is_empty() => {
+                    return Ok(Some(Lamp { kelvin }));
+                }
+                Ok(_) => {}
+                Err(error) => self.say(&format!("  That did not work: {error}.")),
+            }
+        }
     }
 
     fn retry(&mut self, wrong: &WrongView) -> bool {

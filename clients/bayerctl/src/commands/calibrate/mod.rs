@@ -59,13 +59,18 @@ fn read(path: &Path) -> Result<Calibration> {
     Calibration::from_json(Document::read(&name, file)?.text()).context(name)
 }
 
+/// The camera and its user, for a thread that measures. `steps` is the number of views, if known.
+pub async fn connect(camera: Camera, ask: bool, steps: Option<u8>) -> Result<(Remote, Terminal)> {
+    let stages_itself = !ask && camera.controls().await?.contains_key(guide::SIM_VIEW);
+    let link = Link::new(camera)?;
+    let guide = Terminal::new(link.clone(), stages_itself, steps)?;
+    Ok((Remote::open(link).await?, guide))
+}
+
 async fn measure(camera: Camera, ask: bool, json: bool) -> Result<()> {
     let (id, model) = (camera.id().to_owned(), camera.proxy().model().await?);
     let is_mono = camera.proxy().raw_format().await?.starts_with("mono");
-    let stages_itself = !ask && camera.controls().await?.contains_key(guide::SIM_VIEW);
-    let link = Link::new(camera)?;
-    let mut guide = Terminal::new(link.clone(), stages_itself, if is_mono { 2 } else { 3 })?;
-    let mut remote = Remote::open(link).await?;
+    let (mut remote, mut guide) = connect(camera, ask, Some(if is_mono { 2 } else { 3 })).await?;
     let work = move || calibrate(&mut remote, &mut guide, &model);
     let report = tokio::task::spawn_blocking(work).await?;
     let report = report.with_context(|| format!("the calibration of {id} is unchanged"))?;

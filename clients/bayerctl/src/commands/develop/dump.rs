@@ -1,6 +1,6 @@
 //! Reading a dump: one frame's bytes, whose geometry the user states.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::Read;
 use std::path::Path;
 
@@ -195,6 +195,10 @@ impl Rows {
         let used = words.fold(0, |used, &word| used | u16::from_le_bytes(word));
         (used > self.format.max_code()).then(|| used.ilog2() + 1)
     }
+}
+
+pub fn is_same_file(one: &Path, other: &Path) -> bool {
+    matches!([one, other].map(fs::canonicalize), [Ok(one), Ok(other)] if one == other)
 }
 
 fn parse_size(text: &str) -> Result<(u32, u32)> {

@@ -1,3 +1,5 @@
+use std::fs;
+
 use clap::Parser;
 
 use super::*;
@@ -121,4 +123,67 @@ fn absurd_values_are_refused() {
         let message = refusal(16, &format!("--raw-format grbg8 {flags}"));
         assert!(message.contains(cause), "{message}");
     }
+}
+
+/// 64x64 pixels of `rggb12`, from each tile's colour.
+fn dump_of(colour: impl Fn(u16, u16) -> [u16; 3]) -> Vec<u8> {
+    let code = |x: u16, y: u16| colour(x / 2, y / 2)[usize::from(x % 2 + y % 2)];
+    (0..64 * 64)
+        .flat_map(|at| code(at % 64, at / 64).to_le_bytes())
+        .collect()
+}
+
+const SMALL: &str = "--raw-format rggb12 --size 64x64 --black 0";
+
+#[test]
+fn a_wall_of_a_strong_colour_is_not_made_grey() {
+    // The chart's red, green and blue, as an ordinary sensor sees them in daylight.
+    for (channel, wall) in [[1350, 1200, 620], [570, 2060, 800], [320, 1100, 1400]]
+        .into_iter()
+        .enumerate()
+    {
+        let (_, file) = ppm(&dump_of(|_, _| wall), SMALL).unwrap();
+        let pixel = &file[file.len() - 3..];
+        let others = [1, 2].map(|step| pixel[(channel + step) % 3]);
+        assert!(
+            others.iter().all(|&other| other < pixel[channel] / 3 * 2),
+            "{pixel:?}"
+        );
+    }
+}
+
+#[test]
+fn the_white_level_is_found_where_pixels_pile_up() {
+    let ramp = |x: u16, y: u16| [2, 4, 3].map(|slope| (slope * (32 * y + x)).min(3700));
+    assert_eq!(ppm(&dump_of(ramp), SMALL).unwrap().0.white_level, 3700.0);
+    let card = |x: u16, _| {
+        if x < 8 {
+            [1800, 3700, 2400]
+        } else {
+            [450, 900, 600]
+        }
+    };
+    assert_eq!(ppm(&dump_of(card), SMALL).unwrap().0.white_level, 4095.0);
+}
+
+#[test]
+fn a_tuning_gives_black_shading_and_the_temperature() {
+    let tuning = tempfile::NamedTempFile::new().unwrap();
+    let text = "version = 1\nblack = 0.0625\nshading = [[1, 2], [1, 2]]\n\
+                [[light]]\nkelvin = 4000\ngrey = [0.5, 0.5]\n";
+    fs::write(&tuning, text).unwrap();
+    let sheet = |x: u16, _| [1, 2, 1].map(|level| 256 + level * 31 * 800 / (31 + x));
+    let flags = format!(
+        "--raw-format rggb12 --size 64x64 --tuning {}",
+        tuning.path().display()
+    );
+    let (report, file) = ppm(&dump_of(sheet), &flags).unwrap();
+    assert_eq!(report.black_level, [256.0; 4]);
+    assert!((report.colour_temperature.unwrap() - 4000.0).abs() < 40.0);
+    // 1600/3839 of white is 172.9 in sRGB.
+    assert!(
+        file[file.len() - 3 * 64 * 64..]
+            .iter()
+            .all(|code| (169..=176).contains(code))
+    );
 }
