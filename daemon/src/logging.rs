@@ -37,8 +37,8 @@ fn errors_go_to_the_journal() -> bool {
 /// Lets each message through once a minute, and few messages in all.
 #[derive(Debug, Default)]
 pub struct Throttle {
-    since_ns: u64,
-    passed: Vec<String>,
+    /// Each with its time.
+    passed: Vec<(String, u64)>,
     held: u64,
 }
 
@@ -48,18 +48,14 @@ impl Throttle {
 
     /// If `message` may be logged, gives how many were held back since the last that was.
     pub fn admit(&mut self, message: &str, now_ns: u64) -> Option<u64> {
-        if Duration::from_nanos(now_ns.saturating_sub(self.since_ns)) >= Self::PERIOD {
-            self.passed.clear();
-        }
-        if self.passed.is_empty() {
-            self.since_ns = now_ns;
-        }
-        let repeated = self.passed.iter().any(|passed| passed == message);
+        let age = |ns: u64| Duration::from_nanos(now_ns.saturating_sub(ns));
+        self.passed.retain(|(_, ns)| age(*ns) < Self::PERIOD);
+        let repeated = self.passed.iter().any(|(passed, _)| passed == message);
         if repeated || self.passed.len() >= Self::MESSAGES_A_PERIOD {
             self.held += 1;
             return None;
         }
-        self.passed.push(message.into());
+        self.passed.push((message.into(), now_ns));
         Some(mem::take(&mut self.held))
     }
 }

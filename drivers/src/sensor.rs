@@ -31,6 +31,23 @@ pub trait Chip: Send + Sync {
         true
     }
 
+    /// The lowest gain at which a full pixel is expected to reach the white level.
+    fn lowest_full_gain(&self, _settings: &Settings) -> f64 {
+        1.0
+    }
+
+    /// How long before a frame's first row the chip takes its settings, if that is more than a
+    /// few rows.
+    fn latch_lead_us(&self, _settings: &Settings) -> f64 {
+        0.0
+    }
+
+    /// For a chip that cannot be read back: how long [`Driver::start`] is sure to keep it from
+    /// beginning a frame. One that comes sooner shows that writes are lost.
+    fn silence_at_start(&self) -> Option<Duration> {
+        None
+    }
+
     /// Resets the chip as far as it is wired, checks its ID, and leaves it in standby.
     /// The chip may be in any state, also that of a process killed in the middle of a write.
     fn connect(&self, wiring: Wiring) -> Result<Box<dyn Driver>, Error>;

@@ -5,6 +5,11 @@ use std::ops::RangeInclusive;
 /// The longest run of frames that is averaged.
 const AVERAGED_FRAMES: f64 = 4.0;
 
+/// Whether a channel's dark pixels are at code 0, which hides how far below it they are.
+pub fn is_clipped(dark: f64) -> bool {
+    dark < 0.5
+}
+
 /// An offset that the loop may steer. All is in output codes.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Pedestal {
@@ -18,11 +23,9 @@ impl Pedestal {
     /// The offset that puts the lowest channel on the pedestal, if the frame's `black` is far off it.
     pub fn correction(&self, black: [f64; 4]) -> Option<f64> {
         let lowest = black.into_iter().fold(f64::INFINITY, f64::min);
-        // Clipped black hides how far below 0 it is.
-        let error = if lowest < 0.5 {
-            2.0 * self.level
-        } else {
-            self.level - lowest
+        let error = match is_clipped(lowest) {
+            true => 2.0 * self.level - lowest,
+            false => self.level - lowest,
         };
         let wanted = (self.offset + error).clamp(*self.range.start(), *self.range.end());
         ((wanted - self.offset).abs() > (self.level / 4.0).max(1.0)).then_some(wanted)

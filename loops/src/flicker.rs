@@ -32,6 +32,12 @@ impl Mains {
         }
     }
 
+    /// Whether frames this far apart meet its flicker at the same phase, so that bands stand still.
+    pub fn is_in_step_with(self, frame_time_us: f64) -> bool {
+        let periods = frame_time_us / self.flicker_period_us();
+        (periods - periods.round()).abs() < 0.005
+    }
+
     /// Whether an exposure is so near whole periods that under 3% of the flicker is left.
     pub fn is_cancelled_by(self, exposure_us: f64) -> bool {
         let periods = exposure_us / self.flicker_period_us();
@@ -52,6 +58,17 @@ impl FlickerDetector {
     /// What was last detected. It stays, since avoiding the bands removes the evidence.
     pub fn found(&self) -> Option<Mains> {
         self.found
+    }
+
+    /// Whether it has seen signs of another flicker than the one found, but too few.
+    pub fn has_suspicion(&self) -> bool {
+        self.streak
+            .is_some_and(|(mains, _)| Some(mains) != self.found)
+    }
+
+    /// In much less than a period, the two frequencies look alike.
+    pub fn can_tell(bands: usize, band_us: f64) -> bool {
+        bands >= FEWEST_BANDS && bands as f64 * band_us >= 0.8 * Mains::Hz50.flicker_period_us()
     }
 
     /// Takes the mean codes of bands of rows that were read `band_us` apart.
@@ -84,9 +101,7 @@ impl FlickerDetector {
 }
 
 fn banding(change: &[f64], band_us: f64) -> Option<Mains> {
-    // In much less than a period, the two frequencies look alike.
-    let span_us = change.len() as f64 * band_us;
-    if change.len() < FEWEST_BANDS || span_us < 0.8 * Mains::Hz50.flicker_period_us() {
+    if !FlickerDetector::can_tell(change.len(), band_us) {
         return None;
     }
     let pooled = ((POOLED_US / band_us) as usize).clamp(1, change.len() / FEWEST_BANDS);

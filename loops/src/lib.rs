@@ -7,15 +7,17 @@ mod black;
 mod cadence;
 mod exposure;
 mod flicker;
+mod full_well;
 mod light;
 mod samples;
 mod timeline;
 mod white;
 
-pub use black::{BlackLoop, Pedestal};
+pub use black::{BlackLoop, Pedestal, is_clipped};
 pub use exposure::{Aim, Exposure, ExposureLoop, Limits, Observation, Progress, Steps};
 pub use flicker::{FlickerDetector, Mains};
-pub use samples::{Levels, Samples};
+pub use full_well::FullWell;
+pub use samples::{Levels, Samples, Spread};
 pub use timeline::{Change, Group, Reach, Slot, Taken, Timeline};
 pub use white::WhiteLoop;
 

@@ -18,6 +18,21 @@ pub struct Levels {
     pub white: f64,
 }
 
+/// The levels that a tenth, a half and all but a fiftieth of the pixels stay under.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Spread {
+    pub low: f64,
+    pub median: f64,
+    pub top: f64,
+}
+
+impl Spread {
+    pub(crate) fn over(self, gain: f64) -> Self {
+        let [low, median, top] = [self.low, self.median, self.top].map(|level| level / gain);
+        Self { low, median, top }
+    }
+}
+
 /// Four rows of four codes: two tiles each way.
 type Patch = [[u16; 4]; 4];
 
@@ -97,6 +112,20 @@ impl Samples {
             let all = rows().flat_map(|y| columns.iter().map(move |&x| gains(x, y)));
             (self.gains, self.shaded) = (all.collect(), shaded);
         }
+    }
+
+    /// Of one green, as the chip sent it, in fractions of full scale.
+    pub fn spread(&self, levels: &Levels) -> Spread {
+        let place = self.tile.red().map_or(0, |red| red ^ 1);
+        let some = self.patches.iter().step_by(5);
+        let mut codes: Vec<u16> = some.map(|patch| patch[place / 2][place % 2]).collect();
+        let black = levels.black[place];
+        let [low, median, top] = [10, 50, 98].map(|percent| {
+            let rank = codes.len() * percent / 100;
+            let code = *codes.select_nth_unstable(rank).1;
+            (f64::from(code) - black) / (levels.white - black).max(1.0)
+        });
+        Spread { low, median, top }
     }
 
     /// The colour of each patch's first tile, in fractions of full scale. A mono tile is all green.

@@ -125,6 +125,12 @@ impl<T> Timeline<T> {
         self.pending.back().map_or(&self.base, |p| &p.change.state)
     }
 
+    /// The longest that the frame in progress, or one that is already decided, may last.
+    pub fn longest_period_ns(&self) -> u64 {
+        let pending = self.pending.iter().map(|write| write.change.period_ns);
+        pending.fold(self.base_period_ns, u64::max)
+    }
+
     /// Notes that a write begins. [`Timeline::end_write`] comes before the next.
     pub fn begin_write(&mut self, change: Change<T>, now_ns: u64) {
         if self.pending.len() >= MOST_PENDING
@@ -196,6 +202,15 @@ impl<T> Timeline<T> {
         })
     }
 
+    /// The frame from which every write is expected to hold, while one is pending.
+    pub fn landing(&self) -> Option<i64> {
+        let of = |write: &Pending<T>| {
+            let expected = || Some(self.slot(write.ended.ns)?.next_frame);
+            Some(write.ended.next_frame.or_else(expected)? + write.change.whole)
+        };
+        self.pending.iter().filter_map(of).max()
+    }
+
     fn may_touch(&self, write: &Pending<T>, frame: i64, reach: Reach) -> bool {
         let expected = || Some(self.slot(write.began.ns)?.next_frame);
         let first = write.began.next_frame.or_else(expected);
@@ -206,9 +221,11 @@ impl<T> Timeline<T> {
     pub fn taken(&self, frame: i64) -> Taken<'_, T> {
         let mut uncertain = false;
         let [exposure, gain] = [Group::Exposure, Group::Gain].map(|group| {
-            let mut state = &self.base;
+            let (mut state, mut has_landed) = (&self.base, true);
             for (write, reach) in self.writes_to(group) {
-                if write.has_reached(frame, reach.complete) {
+                // A write's state includes those before it, which may take longer.
+                has_landed &= write.has_reached(frame, reach.complete);
+                if has_landed {
                     state = &write.change.state;
                 } else {
                     uncertain |= self.may_touch(write, frame, reach);
@@ -302,6 +319,30 @@ mod tests {
             let expected = [Some((0, 0)), None, None, Some((1, 1))];
             assert_eq!(labels(180, ended, &[1, 2, 3, 4]), expected);
         }
+    }
+
+    #[test]
+    fn a_quick_write_does_not_bring_a_slow_one_forward() {
+        let mut timeline = Timeline::new(0, 100);
+        timeline.frame_started(0, 0, 0);
+        for (state, delay) in [(1, 1), (2, 0)] {
+            let reach = Reach {
+                first_touched: delay,
+                complete: delay,
+            };
+            let change = Change {
+                state,
+                reach: [Some(reach); 2],
+                whole: delay,
+                period_ns: 100,
+                guard_ns: 0,
+            };
+            timeline.begin_write(change, 10 * state);
+            timeline.end_write(10 * state, 10 * state);
+        }
+        timeline.frame_started(1, 100, 0);
+        let taken = timeline.taken(1);
+        assert_eq!((*taken.exposure, taken.uncertain), (0, true));
     }
 
     #[test]

@@ -48,6 +48,8 @@ impl Frame {
 pub struct Truth {
     /// Of the middle row.
     pub exposure_us: f64,
+    /// Of the first row.
+    pub exposure_began_ns: u64,
     pub channel_gains: [f64; 4],
     /// In output codes, before clipping, so it may be negative.
     pub black: [f64; 4],
@@ -94,6 +96,7 @@ impl Truth {
         let sites = [0, 1, 2, 3];
         Self {
             exposure_us: row(0).exposure_ns() as f64 / 1e3,
+            exposure_began_ns: rows[0].exposure.start,
             channel_gains: sites.map(gain),
             black: sites.map(black),
             saturation: sites.map(saturation),

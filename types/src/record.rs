@@ -67,6 +67,9 @@ pub struct Record {
     pub timestamp_ns: u64,
     /// When the daemon took the finished frame from the capture device, on the same clock.
     pub dequeued_ns: u64,
+    /// When the first row's exposure began, on the same clock. Earlier if that is not known.
+    #[serde(default)]
+    pub exposure_began_ns: u64,
     /// The newest `SetControls` or `Bracket` request in force for this frame.
     pub request: u64,
     pub exposure_us: f64,

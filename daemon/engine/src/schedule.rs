@@ -18,6 +18,9 @@ const START_MARGIN_NS: u64 = 300_000;
 /// What a write is taken to last until one has been timed.
 const FIRST_WRITE_NS: u64 = 2_000_000;
 
+/// A longer frame is cut short, not waited for, when a request makes it obsolete.
+const LONGEST_WAIT_NS: u64 = 1_000_000_000;
+
 /// What the owner of the driver does next.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Next {
@@ -25,7 +28,7 @@ pub enum Next {
     Write(Settings),
     /// Ask again at this time, or after the next frame or request.
     At(u64),
-    /// The layout, a flip or the triggering changes: stop, set the bridge up anew, and start.
+    /// The change cannot be made in this run, or not soon: stop, set the bridge up anew, and start.
     Restart,
     /// Ask again after the next frame or request.
     Idle,
@@ -54,7 +57,8 @@ pub(crate) struct Schedule {
     held: Option<(State, i64)>,
     /// The slowest of the recent writes.
     write_ns: u64,
-    restarting: bool,
+    /// When the last write ended, if that restarted the chip.
+    restarted_ns: Option<u64>,
 }
 
 impl Schedule {
@@ -64,7 +68,7 @@ impl Schedule {
             timeline: Timeline::new(state, period_ns),
             held: None,
             write_ns: FIRST_WRITE_NS,
-            restarting: false,
+            restarted_ns: None,
         }
     }
 
@@ -81,6 +85,12 @@ impl Schedule {
         {
             return Next::Restart;
         }
+        let needs_write = needs_write(sensor, &written.plan, &wanted.plan);
+        // A driver would wait for a single shot to end, whoever wants the change.
+        let is_urgent = wanted.tag.request != written.tag.request || old.triggered;
+        if needs_write && is_urgent && self.timeline.longest_period_ns() > LONGEST_WAIT_NS {
+            return Next::Restart;
+        }
         let slot = self
             .timeline
             .slot(now_ns)
@@ -88,7 +98,7 @@ impl Schedule {
         if let Some((held, due)) = self.held.take() {
             let wait = slot.and_then(|slot| match slot.next_frame < due {
                 true => Some(slot.end_ns + START_MARGIN_NS),
-                false => self.wait(slot, &written.plan.achieved, now_ns),
+                false => self.wait(slot, sensor, now_ns),
             });
             let Some(until) = wait else {
                 return self.write(sensor, held, now_ns);
@@ -96,15 +106,19 @@ impl Schedule {
             self.held = Some((held, due));
             return Next::At(until);
         }
-        if wanted.plan.nominal == written.plan.nominal {
-            if wanted.tag != written.tag || wanted.plan.achieved != written.plan.achieved {
+        if !needs_write {
+            let (old, new) = (&written.plan, &wanted.plan);
+            if wanted.tag != written.tag
+                || new.achieved != old.achieved
+                || new.nominal != old.nominal
+            {
                 self.relabel(wanted.clone(), now_ns);
             }
             return Next::Idle;
         }
         let delays = sensor.delays(&written.plan, &wanted.plan);
         if let Some(slot) = slot.filter(|_| !delays.restarts) {
-            if let Some(until) = self.wait(slot, &written.plan.achieved, now_ns) {
+            if let Some(until) = self.wait(slot, sensor, now_ns) {
                 return Next::At(until);
             }
             if let Some((plan, lead)) = slower_part(sensor, &written.plan, &wanted.plan, delays) {
@@ -122,18 +136,46 @@ impl Schedule {
         self.write(sensor, wanted.clone(), now_ns)
     }
 
+    /// The time from which `next` can be written and still leave one whole frame to the last
+    /// write. `None` until a frame tells more.
+    pub fn room_for(&self, sensor: &Sensor, next: &State, now_ns: u64) -> Option<u64> {
+        let last = &self.timeline.latest().plan;
+        let delays = sensor.delays(last, &next.plan);
+        if last.achieved.triggered {
+            return None;
+        }
+        // A restart lets the frame in progress end, so the next may come within the first read-out.
+        if let Some(ns) = self.restarted_ns {
+            let achieved = &last.achieved;
+            let span_us = achieved.exposure_us + achieved.row_time_us * GUARD_ROWS * 2.0;
+            return Some(ns + (span_us * 1e3) as u64);
+        }
+        let reach = match needs_write(sensor, last, &next.plan) {
+            true => delays.exposure.first_touched.into(),
+            false => 1,
+        };
+        let slot = self.timeline.slot(now_ns)?;
+        Some(match slot.next_frame + reach > self.timeline.landing()? {
+            true => now_ns,
+            false => slot.end_ns + START_MARGIN_NS,
+        })
+    }
+
     pub fn written(&mut self, began_ns: u64, ended_ns: u64) {
         self.timeline.end_write(began_ns, ended_ns);
-        if !self.restarting {
-            self.write_ns = ended_ns.saturating_sub(began_ns).max(self.write_ns / 8 * 7);
+        match &mut self.restarted_ns {
+            Some(ns) => *ns = ended_ns,
+            None => self.write_ns = ended_ns.saturating_sub(began_ns).max(self.write_ns / 8 * 7),
         }
     }
 
     /// The time to wait for, if a write that began now might meet the start of a frame.
-    fn wait(&self, slot: Slot, achieved: &Achieved, now_ns: u64) -> Option<u64> {
-        let period_ns = slot.end_ns - slot.start_ns;
+    fn wait(&self, slot: Slot, sensor: &Sensor, now_ns: u64) -> Option<u64> {
+        let plan = &self.timeline.latest().plan;
+        let lead_ns = lead_ns(sensor, plan);
+        let period_ns = (slot.end_ns - slot.start_ns).saturating_sub(lead_ns);
         // A write that takes most of a frame has its best chance at the start of one.
-        let needed_ns = (self.write_ns + guard_ns(achieved)).min(period_ns / 4 * 3);
+        let needed_ns = (self.write_ns + guard_ns(&plan.achieved)).min(period_ns / 4 * 3) + lead_ns;
         if period_ns < 8 * START_MARGIN_NS {
             None
         } else if now_ns < slot.start_ns + START_MARGIN_NS {
@@ -168,11 +210,11 @@ impl Schedule {
             guard_ns: if delays.restarts || old.achieved.triggered {
                 0
             } else {
-                guard_ns(&old.achieved)
+                guard_ns(&old.achieved) + lead_ns(sensor, old).max(lead_ns(sensor, new))
             },
             state,
         };
-        self.restarting = delays.restarts;
+        self.restarted_ns = delays.restarts.then_some(now_ns);
         self.timeline.begin_write(change, now_ns);
         Next::Write(settings)
     }
@@ -193,6 +235,7 @@ impl Schedule {
             guard_ns: 0,
             state,
         };
+        self.restarted_ns = None;
         self.timeline.begin_write(change, now_ns);
         self.timeline.end_write(now_ns, now_ns);
     }
@@ -218,6 +261,12 @@ impl Changed {
     }
 }
 
+/// Two wishes may come to the same values of the chip.
+fn needs_write(sensor: &Sensor, old: &Plan, new: &Plan) -> bool {
+    let on_chip = |plan: &Plan| sensor.chip.plan(&plan.nominal);
+    old.nominal != new.nominal && (Changed::between(old, new).rest || on_chip(old) != on_chip(new))
+}
+
 /// The part of a change that must be written first, and by how many frames.
 fn slower_part(sensor: &Sensor, old: &Plan, new: &Plan, delays: Delays) -> Option<(Plan, i64)> {
     let changed = Changed::between(old, new);
@@ -234,6 +283,10 @@ fn slower_part(sensor: &Sensor, old: &Plan, new: &Plan, delays: Delays) -> Optio
 
 fn period_ns(achieved: &Achieved) -> u64 {
     (achieved.frame_time_us * 1e3) as u64
+}
+
+fn lead_ns(sensor: &Sensor, plan: &Plan) -> u64 {
+    (sensor.chip.latch_lead_us(&plan.nominal) * 1e3) as u64
 }
 
 fn guard_ns(achieved: &Achieved) -> u64 {

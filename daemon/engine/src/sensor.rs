@@ -2,7 +2,7 @@
 //! driver sees nominal ones.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use bayerd_drivers::{Achieved, Chip, Delay, Delays, Refusal, Settings};
 use bayerd_imaging::tuning::Area;
@@ -90,7 +90,11 @@ impl Sensor {
         let mut wish = plan.wish.clone();
         edit(&mut wish);
         self.plan(wish).unwrap_or_else(|refusal| {
-            tracing::error!(%refusal, "the driver refused what it should have rounded");
+            static LOG: Once = Once::new();
+            debug_assert!(false, "{refusal}");
+            LOG.call_once(
+                || tracing::error!(%refusal, "the driver refused what it should have rounded"),
+            );
             plan.clone()
         })
     }

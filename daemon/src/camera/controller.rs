@@ -121,6 +121,9 @@ impl Controller {
             driver.verify()?;
             return Err(fault);
         }
+        if self.shared.engine().is_deaf() {
+            return Err(Fault::Deaf);
+        }
         if let Some(run) = self.run.as_mut().filter(|_| news.had_frame) {
             run.wants_supervision = true;
             self.be_well(State::Streaming);
@@ -227,8 +230,9 @@ impl Controller {
         driver.prepare(&settings)?;
         let mut bridge = self.shared.hardware.bridge(&target.layout)?;
         bridge.start()?;
+        let began_ns = self.shared.now_ns();
         let unsure_frames = driver.start(&settings)?;
-        self.shared.engine().started(unsure_frames);
+        self.shared.engine().started(began_ns, unsure_frames);
         *lock(&self.shared.pace) = Pace::of(&target);
         let capturer = Capturer::new(self.shared.clone(), self.outlet.clone(), bridge, &target);
         self.run = Some(Run {
@@ -271,11 +275,17 @@ impl Controller {
         self.driver = None;
         self.stop();
         let shared = &self.shared;
-        if let Fault::Chip(drivers::Error::Silent { .. } | drivers::Error::Bus { .. }) = fault {
+        let is_of_the_bus = matches!(
+            fault,
+            Fault::Chip(drivers::Error::Silent { .. } | drivers::Error::Bus { .. }) | Fault::Deaf
+        );
+        if is_of_the_bus {
             shared.counters.bus_errors.add(1);
         }
         let (message, now_ns) = (fault.to_string(), shared.now_ns());
-        if let Some(unlogged) = self.log.admit(&message, now_ns) {
+        // Such a message names whichever register came next, but the cause is one.
+        let cause = if is_of_the_bus { "bus" } else { &message };
+        if let Some(unlogged) = self.log.admit(cause, now_ns) {
             let unlogged = (unlogged > 0).then_some(unlogged);
             warn!(camera = shared.config.id, unlogged, "{message}");
             self.has_complained = true;

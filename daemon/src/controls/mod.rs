@@ -45,7 +45,7 @@ impl Controls {
 
     /// Gives a new engine the configured values, and over them the `stored` ones.
     pub fn restore(&mut self, stored: Option<Pinned>, engine: &mut Engine) -> Result<(), Refusal> {
-        self.reset(engine)?;
+        self.return_to_configured(engine)?;
         if let Some(mut stored) = stored {
             stored.reconfigure(self.pinned.configured.clone());
             self.pin_again(stored.controls, engine);
@@ -73,18 +73,8 @@ impl Controls {
 
     pub fn set(&mut self, values: &Values, engine: &mut Engine) -> Result<(u64, Values), Refusal> {
         let (world, own) = self.split(values, engine)?;
-        let before = engine.settings();
         let (mut request, mut achieved) = engine.set(&own)?;
-
-        // One control can move another, as a frame rate cuts a pinned exposure short.
-        let after = engine.settings();
-        let moved = changes(&before, &after);
-        let is_switch = |name: &String| SWITCHES.iter().any(|switch| switch.key.name == name);
-        for (name, value) in after.0 {
-            if achieved.get(&name).or(moved.get(&name)).is_some() && !is_switch(&name) {
-                self.pinned.controls.set(&name, value);
-            }
-        }
+        self.remember(&achieved, engine);
         if own.0.is_empty() && !world.0.is_empty() {
             request = engine.new_request();
         }
@@ -93,13 +83,29 @@ impl Controls {
         Ok((request, achieved))
     }
 
-    /// Forgets what was set at run time.
+    /// Notes the present values of the controls that `changed` names.
+    fn remember(&mut self, changed: &Values, engine: &Engine) {
+        let is_switch = |name: &String| SWITCHES.iter().any(|switch| switch.key.name == name);
+        for (name, value) in engine.settings().0 {
+            if changed.get(&name).is_some() && !is_switch(&name) {
+                self.pinned.controls.set(&name, value);
+            }
+        }
+    }
+
+    /// Forgets what was set at run time, and whatever the loops have made of it.
     pub fn reset(&mut self, engine: &mut Engine) -> Result<(), Refusal> {
+        self.return_to_configured(engine)?;
+        engine.begin_afresh();
+        Ok(())
+    }
+
+    fn return_to_configured(&mut self, engine: &mut Engine) -> Result<(), Refusal> {
         let mut configured = self.pinned.configured.clone();
         // They have been checked, but not against a device that describes itself.
         let world = loop {
             let split = self.split(&configured, engine);
-            match split.and_then(|(world, own)| engine.replace(&own).map(|_| world)) {
+            match split.and_then(|(world, own)| engine.replace(&own).map(|()| world)) {
                 Ok(world) => break world,
                 Err(refusal) if configured.0.remove(refusal.name()).is_some() => {
                     warn!("an entry of [camera.controls] does not suit the device: {refusal}");
@@ -117,7 +123,7 @@ impl Controls {
     pub fn adopt(&mut self, chip: Arc<dyn Chip>, engine: &mut Engine) -> Result<(), Refusal> {
         let pinned = self.pinned.controls.clone();
         engine.adopt(chip)?;
-        self.reset(engine)?;
+        self.return_to_configured(engine)?;
         self.pin_again(pinned, engine);
         Ok(())
     }
@@ -131,7 +137,7 @@ impl Controls {
         (unedited_world.0).retain(|name, _| old.get(name) == configured.get(name));
         self.pinned.reconfigure(configured);
         let pinned = self.pinned.controls.clone();
-        self.reset(engine)?;
+        self.return_to_configured(engine)?;
         self.pin_again(pinned, engine);
         self.world.update(&unedited_world);
         Ok(())
@@ -139,12 +145,15 @@ impl Controls {
 
     /// Keeps as many as still fit the board and the configuration.
     fn pin_again(&mut self, mut pinned: Values, engine: &mut Engine) {
-        while let Err(refusal) = self.set(&pinned, engine) {
+        while !pinned.0.is_empty()
+            && let Err(refusal) = engine.restore(&pinned)
+        {
             warn!("a control that was set earlier is forgotten: {refusal}");
             if pinned.0.remove(refusal.name()).is_none() {
                 return;
             }
         }
+        self.remember(&pinned, engine);
     }
 
     /// The simulator's values, checked, and the engine's.

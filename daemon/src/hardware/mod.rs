@@ -89,6 +89,11 @@ pub enum Fault {
         "the bridge delivers only damaged frames; check the sensor's cable, or lower its clock"
     )]
     Damage,
+    #[error(
+        "the chip sends frames although it was told to stop, so writes do not reach it; check the \
+         wires of its bus, and the chip select"
+    )]
+    Deaf,
     #[error("the device has changed since it was last opened; starting afresh")]
     Changed,
     #[error("a frame does not fit the sensor's settings: {0}")]

@@ -16,6 +16,9 @@ const RESET_US: u32 = 10;
 /// How often RF is polled, at the least and at the most.
 const POLL_US: std::ops::RangeInclusive<f64> = 250.0..=5000.0;
 
+/// A longer frame is cut short, since nothing else can be done while it is waited for.
+const LONGEST_WAIT_US: f64 = 1e6;
+
 pub struct HdcsDriver {
     chip: Hdcs,
     link: Link,
@@ -107,6 +110,11 @@ impl HdcsDriver {
         let Some(running) = self.running else {
             return Ok(());
         };
+        if running.longest_frame_us > LONGEST_WAIT_US {
+            // Sleep ends a capture at once, and keeps the registers (6.2).
+            self.link.write(reg::CONTROL, reg::SLP)?;
+            return self.link.write(reg::CONTROL, 0);
+        }
         if !running.single_frame {
             self.link.write(reg::CONTROL, 0)?;
         }

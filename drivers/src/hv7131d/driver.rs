@@ -199,10 +199,16 @@ impl Driver for HvDriver {
         match self.chip.has_enable {
             true => self.disable(),
             // No register puts the chip to sleep, but it idles after a single shot.
-            false => self.write_byte(
-                reg::MODE_B,
-                reg::WINDOWED | reg::SINGLE_SHOT | reg::PIXEL_UNIT,
-            ),
+            // That waits for the frame in progress, which only a reset cuts short.
+            false => {
+                self.pins
+                    .pulse("reset", false, PULSE_US, &mut *self.delay)?;
+                self.delay.delay_us(PULSE_US);
+                self.write_byte(
+                    reg::MODE_B,
+                    reg::WINDOWED | reg::SINGLE_SHOT | reg::PIXEL_UNIT,
+                )
+            }
         }
     }
 

@@ -71,6 +71,11 @@ impl Chip for Hv7131d {
         }
     }
 
+    /// A frame starts with its VSYNC blanking.
+    fn latch_lead_us(&self, settings: &Settings) -> f64 {
+        Plan::new(self, settings).map_or(0.0, |plan| plan.vsync_us)
+    }
+
     fn connect(&self, wiring: Wiring) -> Result<Box<dyn Driver>, Error> {
         Ok(Box::new(driver::HvDriver::connect(self.clone(), wiring)?))
     }

@@ -20,6 +20,7 @@ pub struct Plan {
     pub achieved: Achieved,
     /// Every register that holds a setting, as the chip may not have been reset.
     pub registers: Image,
+    pub vsync_us: f64,
 }
 
 impl Plan {
@@ -106,6 +107,7 @@ impl Plan {
         Ok(Self {
             achieved,
             registers: image,
+            vsync_us: micros(f64::from(timing.tvb << timing.tmcd)),
         })
     }
 }

@@ -198,7 +198,12 @@ const fn knee_rows(name: &'static str) -> Key<i64> {
 }
 
 const fn knee_clocks(name: &'static str) -> Key<i64> {
-    Key::int(name, 0..=1023, 0, "Shortens that slope, in clocks.")
+    Key::int(
+        name,
+        0..=1023,
+        0,
+        "Shortens that slope, in clocks. Rows grow to hold it.",
+    )
 }
 
 const fn coarse(name: &'static str) -> Key<i64> {

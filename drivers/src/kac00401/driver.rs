@@ -138,9 +138,8 @@ impl KacDriver {
             }
         }
         self.written = image;
-        if repeated && plan.mode != Mode::Video && settings.controls.read(control::SNAPSHOT_LEVEL) {
-            self.begin_repeats()?;
-        }
+        let repeats =
+            repeated && plan.mode != Mode::Video && settings.controls.read(control::SNAPSHOT_LEVEL);
 
         self.black = plan.black.clone();
         let controls = settings.controls.clone();
@@ -155,6 +154,9 @@ impl KacDriver {
             // Power-down stops all clocks, so the update bit may not have been taken until now.
             self.port
                 .write_byte(reg::MODE_CTRL, self.mode_ctrl() | reg::MODE_UPDATE)?;
+        }
+        if repeats {
+            self.begin_repeats()?;
         }
         let lock = settings.controls.read(control::WRITE_LOCK);
         if self.locks.iter().eq(&lock) {

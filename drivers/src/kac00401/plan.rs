@@ -33,7 +33,7 @@ impl Plan {
         let mode = mode(chip, controls)?;
         let scan = Scan::new(wish)?;
         let timing = Timing::new(chip, &scan, mode, wish)?;
-        check_controls(chip, controls, timing.row_clocks)?;
+        check_controls(chip, controls)?;
 
         let digital = f64::from(1 << controls.read(control::DIGITAL_GAIN));
         let gains = Gains::nearest(
@@ -186,7 +186,7 @@ fn mode(chip: &Kac, controls: &Values) -> Result<Mode, Refusal> {
 }
 
 /// The rules that tie one control to another, or to the board.
-fn check_controls(chip: &Kac, controls: &Values, row_clocks: u32) -> Result<(), Refusal> {
+fn check_controls(chip: &Kac, controls: &Values) -> Result<(), Refusal> {
     let (threshold, step) = (
         controls.read(control::DAC_THRESHOLD),
         controls.read(control::DAC_STEP),
@@ -198,13 +198,6 @@ fn check_controls(chip: &Kac, controls: &Values, row_clocks: u32) -> Result<(), 
             step + 1
         );
         return Err(Refusal::invalid(control::DAC_THRESHOLD, threshold, remedy));
-    }
-    if let Some(knee) = control::KNEE_CLOCKS
-        .into_iter()
-        .find(|&knee| controls.read(knee) >= row_clocks.into())
-    {
-        let remedy = format!("it must be under one row, so use 0 to {}", row_clocks - 1);
-        return Err(Refusal::invalid(knee, controls.read(knee), remedy));
     }
     if chip.low_pins && controls.read(control::DIGITAL_GAIN) != 0 {
         return Err(Refusal::not_supported(

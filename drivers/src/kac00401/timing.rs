@@ -175,7 +175,10 @@ impl RowLengths {
         } else {
             0
         };
-        let shortest = (bare + wish.controls.read(controls::ROW_DELAY) as u32).max(for_slave);
+        // A knee's partial-line reset must fall within its row.
+        let for_knees = controls::KNEE_CLOCKS.map(|knee| wish.controls.read(knee) as u32 + 1);
+        let delayed = bare + wish.controls.read(controls::ROW_DELAY) as u32;
+        let shortest = for_knees.into_iter().fold(delayed.max(for_slave), u32::max);
         Self {
             bare,
             shortest,

@@ -15,7 +15,7 @@ use crate::wiring::{Pins, Wiring, fit};
 use crate::{Driver, Error, Refusal, Settings, TimedExposure};
 
 /// "Standby Function": 200 to 300 ms, for the bypass capacitors.
-const WAKE_MS: u32 = 300;
+pub const WAKE_MS: u32 = 300;
 /// A word lands within 10 periods of MCK (Table 6), which is 0.84 us at the slowest.
 const SETTLE_US: u32 = 1;
 

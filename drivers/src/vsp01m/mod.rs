@@ -11,6 +11,7 @@ mod stopwatch;
 mod strobe;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::wiring::{PinSpec, Wiring};
 use crate::{
@@ -114,6 +115,12 @@ impl Chip for Vsp {
             rest,
             restarts: false,
         }
+    }
+
+    /// The timing generator stands still while the front end wakes. The rest allows for a stamp
+    /// that is worked back from a frame's end.
+    fn silence_at_start(&self) -> Option<Duration> {
+        Some(Duration::from_millis(driver::WAKE_MS.into()) * 3 / 4)
     }
 
     fn connect(&self, wiring: Wiring) -> Result<Box<dyn Driver>, Error> {

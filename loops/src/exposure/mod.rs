@@ -1,6 +1,7 @@
 //! Auto-exposure. The data is linear and each frame's settings are known, so the loop computes
 //! the exposure that the scene needs and goes there in one step.
 
+mod damper;
 mod meter;
 mod ripple;
 mod split;
@@ -8,6 +9,7 @@ mod split;
 mod tests;
 
 use crate::{Levels, Samples, stops};
+use damper::Damper;
 use meter::Scene;
 use ripple::Ripple;
 pub use split::{Exposure, Limits, Steps};
@@ -77,6 +79,7 @@ pub struct ExposureLoop {
     has_rested: bool,
     gambles: u8,
     ripple: Ripple,
+    damper: Damper,
 }
 
 impl Default for ExposureLoop {
@@ -113,6 +116,7 @@ impl ExposureLoop {
             has_rested: false,
             gambles: GAMBLES,
             ripple: Ripple::default(),
+            damper: Damper::default(),
         }
     }
 
@@ -134,7 +138,7 @@ impl ExposureLoop {
     /// Moves at once to what the last frame needs under a new aim or new limits.
     pub fn retarget(&mut self, aim: Aim, limits: &Limits, steps: &impl Steps) {
         self.aim = aim;
-        self.ripple = Ripple::default();
+        (self.ripple, self.damper) = Default::default();
         if !self.believed.is_empty() {
             self.believed.weigh(aim.centre_weighted, &mut self.weights);
             self.need = Some(self.believed.need(&self.weights, &aim));
@@ -205,7 +209,7 @@ impl ExposureLoop {
                 return Progress::Searching;
             }
             (self.rest, self.has_rested, self.gambles) = (Some(0.0), true, GAMBLES);
-            self.ramp = self.exposure.total();
+            (self.ramp, self.damper) = (self.exposure.total(), Damper::default());
         }
         match stops(need, goal).abs() > OUT_OF_RANGE {
             true => Progress::Limited,
@@ -242,6 +246,7 @@ impl ExposureLoop {
     fn approach(&mut self, goal: f64, limits: &Limits, steps: &impl Steps) -> bool {
         let gap = stops(goal, self.ramp);
         let speed = if self.has_rested { self.aim.speed } else { 1.0 };
+        let speed = speed.min(self.damper.speed(gap));
         if speed < 1.0 && gap.abs() > ARRIVED / 2.0 {
             self.ramp *= (speed * gap).exp2();
             self.exposure = limits.split(self.ramp, steps);

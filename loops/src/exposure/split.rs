@@ -93,6 +93,17 @@ impl Limits {
         }
     }
 
+    /// The total of `exposure` from a time about `ratio` times as long, if the limits allow that.
+    pub fn trade(&self, exposure: Exposure, ratio: f64, steps: &impl Steps) -> Option<Exposure> {
+        let gain = steps.gain(exposure.gain / ratio);
+        let time_us = steps.time_us(exposure.total() / gain);
+        let traded = Exposure { time_us, gain };
+        let is_near = |a: f64, b: f64, share: f64| (a / b - 1.0).abs() < share;
+        let is_fair = is_near(traded.total(), exposure.total(), CLOSE - 1.0)
+            && is_near(time_us, exposure.time_us * ratio, 0.1);
+        (is_fair && self.time_us.contains(&time_us) && self.gain.contains(&gain)).then_some(traded)
+    }
+
     /// The flicker-free time up to about `longest`, if gain can make `total` of it.
     fn whole_periods(&self, longest: f64, total: f64) -> Option<f64> {
         /// Being this much too bright is better than bands.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use bayerd::camera::{Camera, Capturer, Controller, Surroundings};
 use bayerd::config::{self, Simulation};
-use bayerd::hardware::Simulated;
+use bayerd::hardware::{Hardware, Simulated};
 use bayerd::store::Folders;
 use bayerd_drivers::{self as drivers, Model};
 use bayerd_simulator::{Board, Clock, Options, Scene};
@@ -46,7 +46,8 @@ pub struct Stepped {
     pub board: Board,
     pub controller: Controller,
     capturer: Arc<Mutex<Option<Capturer>>>,
-    _state: TempDir,
+    hardware: Arc<dyn Hardware>,
+    state: TempDir,
 }
 
 /// Stands for the capturer's thread.
@@ -90,12 +91,33 @@ impl Stepped {
             options,
             pins: wired.pins,
         };
+        Self::over(config, board, Arc::new(Hosted(simulated, setup.host)))
+    }
+
+    /// Like [`Self::new`], for any camera whose `hardware` leads to `board`.
+    pub fn over(config: config::Camera, board: Board, hardware: Arc<dyn Hardware>) -> Result<Self> {
         // Each change of a control is synced to the disk, and some tests make many.
         let state = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new())?;
+        Self::start(config, board, hardware, state)
+    }
+
+    /// Does what the end of the daemon does, and starts another on the same board and files.
+    pub async fn restart(self) -> Result<Self> {
+        self.camera.keeper.finish(Duration::from_secs(60)).await;
+        self.controller.finish();
+        let config = self.camera.shared.config.clone();
+        Self::start(config, self.board, self.hardware, self.state)
+    }
+
+    fn start(
+        config: config::Camera,
+        board: Board,
+        hardware: Arc<dyn Hardware>,
+        state: TempDir,
+    ) -> Result<Self> {
         let folders = Folders::within(state.path());
         let mut surroundings = Surroundings::new(Hub::new(Limits::default()), folders);
-        let hardware = Arc::new(Hosted(simulated, setup.host));
-        let camera = Arc::new(Camera::new(config, hardware, &mut surroundings)?);
+        let camera = Arc::new(Camera::new(config, hardware.clone(), &mut surroundings)?);
         let capturer = Arc::new(Mutex::new(None));
         let slot = capturer.clone();
         let controller = camera.controller(Box::new(move |capturer| {
@@ -107,7 +129,8 @@ impl Stepped {
             board,
             controller,
             capturer,
-            _state: state,
+            hardware,
+            state,
         })
     }
 

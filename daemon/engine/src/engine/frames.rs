@@ -56,12 +56,27 @@ impl Run {
                 .map(|gain| time.plan.achieved.exposure_us * gain.plan.achieved.gain)
         });
         let known = timeline.taken(frame);
+        let uncertain = known.uncertain || self.unsure_frames != Some(0) || excess_us.is_none();
+        let lead_us = if uncertain {
+            let spans = times.iter().map(|time| &time.plan.achieved);
+            let spans = spans.map(|it| it.exposure_us.max(it.frame_time_us) + it.frame_time_us);
+            spans.fold(0.0, f64::max)
+        } else {
+            known.exposure.plan.achieved.exposure_us
+        };
+        let began_ns = match (timed, self.unsure_frames) {
+            (Some(timed), _) => timed.began.as_nanos() as u64,
+            (None, Some(0 | NEVER_SURE)) => start_ns.saturating_sub((lead_us * 1e3) as u64),
+            // The pixels may have gathered light ever since the last run.
+            (None, _) => 0,
+        };
         let taken = Taken {
             exposure: Arc::clone(&known.exposure.plan),
             gain: Arc::clone(&known.gain.plan),
             excess_us: excess_us.unwrap_or_default(),
             tag: known.whole.tag,
-            uncertain: known.uncertain || self.unsure_frames != Some(0) || excess_us.is_none(),
+            began_ns,
+            uncertain,
             suspects: totals.collect(),
             chip_black: self.chip_black,
             bracketing: false,
@@ -75,10 +90,15 @@ impl Run {
 }
 
 impl Engine {
-    /// Runs the loops on a frame and says what it was taken with. `None` while stopped.
+    /// Runs the loops on a frame and says what it was taken with. `None` while stopped or
+    /// [deaf](Engine::is_deaf).
     pub fn frame(&mut self, arrival: Arrival, analysis: &Analysis) -> Option<Label> {
         let (format, width, height) = analysis.shape?;
         let run = self.run.as_mut()?;
+        run.is_deaf |= run.start_ns(&arrival) < run.silent_until_ns;
+        if run.is_deaf {
+            return None;
+        }
         let unsure_frames = run.unsure_frames;
         let mut taken = run.taken(&arrival);
         // After a search the first good frame must be balanced, and so must each single shot.
@@ -87,7 +107,7 @@ impl Engine {
         if matches!(unsure_frames, Some(0 | NEVER_SURE)) {
             self.carried_request = taken.tag.request;
         }
-        let bracket = self.advance_bracket(&taken);
+        let bracket = self.bracket.advance(&taken);
         taken.bracketing = !self.bracket.is_empty();
 
         let (timing, gains) = (&taken.exposure.achieved, &taken.gain.achieved);
@@ -113,6 +133,7 @@ impl Engine {
         record.sequence = arrival.sequence;
         record.timestamp_ns = arrival.timestamp_ns;
         record.dequeued_ns = arrival.dequeued_ns;
+        record.exposure_began_ns = taken.began_ns;
         record.request = self.carried_request;
         if unsure_frames != Some(NEVER_SURE) {
             record.exposure_us = timing.exposure_us + taken.excess_us;
@@ -121,7 +142,6 @@ impl Engine {
         record.uncertain = taken.uncertain;
         record.frame_time_us = timing.frame_time_us;
         record.channel_gains = gains.channel_gains;
-        record.white_level = frame.levels.white as u32;
         record.bracket = bracket;
         record.width = width;
         record.height = height;
@@ -160,15 +180,6 @@ impl Engine {
         for each in self.loops.iter_mut().filter(|each| each.can_wait()) {
             each.learn(&mut frame, &self.helm);
         }
-    }
-
-    /// The frame's index in the bracket. The next exposure waits for this one, so a lost frame
-    /// costs time but leaves no gap.
-    fn advance_bracket(&mut self, taken: &Taken) -> Option<u32> {
-        self.bracket
-            .front()
-            .filter(|step| step.tag == taken.tag && !taken.uncertain)?;
-        self.bracket.pop_front()?.tag.bracket
     }
 }
 

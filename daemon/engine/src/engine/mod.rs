@@ -1,5 +1,6 @@
 //! The engine's state and life cycle.
 
+mod bracket;
 mod frames;
 mod requests;
 
@@ -14,6 +15,7 @@ use crate::loops::{self, Helm, Loop, Taken, exposure};
 use crate::schedule::{Next, Schedule, State, Tag};
 use crate::sensor::Sensor;
 use crate::{Calibration, Recipe, Tunings, controls};
+use bracket::Bracket;
 pub use frames::Arrival;
 
 #[derive(Debug, Clone, Default)]
@@ -43,7 +45,7 @@ pub struct Engine {
     /// The request of the last frame.
     carried_request: u64,
     /// The exposures still to be taken, which outrank the helm's target.
-    bracket: VecDeque<State>,
+    bracket: Bracket,
     run: Option<Run>,
 }
 
@@ -52,6 +54,9 @@ struct Run {
     schedule: Schedule,
     /// `None` until the driver has started.
     unsure_frames: Option<u32>,
+    /// A chip that listens begins no frame before this.
+    silent_until_ns: u64,
+    is_deaf: bool,
     chip_black: Option<[f64; 4]>,
     /// The first trigger that no frame has answered yet.
     trigger_ns: Option<u64>,
@@ -97,11 +102,14 @@ impl Engine {
                 target: Arc::new(target),
                 mains: None,
                 balance: [1.0; 2],
+                filling_gain: None,
+                most_gain: f64::MAX,
+                wants_restart: false,
             },
             loops,
             request: 0,
             carried_request: 0,
-            bracket: VecDeque::new(),
+            bracket: Bracket::default(),
             run: None,
         };
         engine.configure(Affects::Exposure);
@@ -137,7 +145,7 @@ impl Engine {
     pub fn set_calibration(&mut self, calibration: Calibration) -> u64 {
         self.helm.sensor.calibration = Arc::new(calibration);
         self.helm.vary(|_| ());
-        self.bracket.clear();
+        self.bracket = Bracket::default();
         // What the loops have learnt rests on the old one.
         self.loops = loops::all();
         self.configure(Affects::Exposure);
@@ -195,9 +203,12 @@ impl Engine {
         let state = self.wanted();
         let settings = state.plan.nominal.clone();
         self.loops.iter_mut().for_each(|each| each.start());
+        self.helm.wants_restart = false;
         self.run = Some(Run {
             schedule: Schedule::new(state),
             unsure_frames: None,
+            silent_until_ns: 0,
+            is_deaf: false,
             chip_black: None,
             trigger_ns: None,
             timed: VecDeque::new(),
@@ -207,11 +218,18 @@ impl Engine {
         settings
     }
 
-    /// Takes the result of `Driver::start`.
-    pub fn started(&mut self, unsure_frames: u32) {
+    /// Takes the time just before `Driver::start`, and its result.
+    pub fn started(&mut self, began_ns: u64, unsure_frames: u32) {
+        let silence = self.helm.sensor.chip.silence_at_start();
         if let Some(run) = &mut self.run {
             run.unsure_frames = Some(unsure_frames);
+            run.silent_until_ns = silence.map_or(0, |span| began_ns + span.as_nanos() as u64);
         }
+    }
+
+    /// Whether frames have shown that the chip does not hear what is written to it.
+    pub fn is_deaf(&self) -> bool {
+        self.run.as_ref().is_some_and(|run| run.is_deaf)
     }
 
     pub fn stopped(&mut self) {
@@ -220,8 +238,13 @@ impl Engine {
 
     pub fn next_write(&mut self, now_ns: u64) -> Next {
         let wanted = self.wanted();
+        let sensor = &self.helm.sensor;
         match &mut self.run {
-            Some(run) => run.schedule.next(&self.helm.sensor, &wanted, now_ns),
+            Some(_) if self.helm.wants_restart => Next::Restart,
+            Some(run) if run.unsure_frames == Some(0) && !self.bracket.is_empty() => {
+                self.bracket.next_write(&mut run.schedule, sensor, now_ns)
+            }
+            Some(run) => run.schedule.next(sensor, &wanted, now_ns),
             None => Next::Idle,
         }
     }
@@ -293,6 +316,18 @@ impl Engine {
                 orientation: self.orientation(),
             },
         })
+    }
+
+    /// Forgets what the loops have learnt and set, and starts the chip as if it were cold.
+    pub fn begin_afresh(&mut self) {
+        let cold = Settings::defaults(&*self.helm.sensor.chip);
+        self.helm.vary(|wish| {
+            (wish.exposure_us, wish.gain) = (cold.exposure_us, cold.gain);
+            (wish.colour_gains, wish.black_offset) = (cold.colour_gains, cold.black_offset);
+        });
+        (self.helm.filling_gain, self.helm.wants_restart) = (None, true);
+        self.loops = loops::all();
+        self.configure(Affects::Exposure);
     }
 
     fn configure(&mut self, affects: Affects) {

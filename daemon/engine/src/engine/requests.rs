@@ -6,6 +6,7 @@ use bayerd_drivers::{Achieved, Affects, ControlSpec, Key, Kind, Layout, Refusal,
 use bayerd_imaging::MIN_SIDE;
 
 use super::Engine;
+use super::bracket::Bracket;
 use crate::controls::{self as control, SWITCHES, Switch};
 use crate::loops::exposure;
 use crate::schedule::{State, Tag};
@@ -41,13 +42,32 @@ impl Engine {
 
     /// Sets all of `values` or none, and ends a bracket.
     ///
-    /// Returns the request, and what became of each value. A switch brings the two numbers that it
-    /// pinned or released. No values change nothing, and give the newest request.
+    /// Returns the request, and what became of each value and of any other that it moved. A switch
+    /// brings the two numbers that it pinned or released. No values change nothing, and give the
+    /// newest request.
     pub fn set(&mut self, values: &Values) -> Result<(u64, Values), Refusal> {
         if values.0.is_empty() {
             return Ok((self.request, Values::default()));
         }
-        self.set_over(self.helm.controls.clone(), values)
+        let (before, mut controls) = (self.settings(), self.helm.controls.clone());
+        let (changes, plan) = self.plan_over(&mut controls, values)?;
+        self.check_ranges(values, &changes, &controls, &plan)?;
+        let old = self.controls();
+        self.commit(controls, plan);
+        self.fit_limits(&old);
+        self.pin_what_is_achieved(self.settings() == before);
+        Ok((self.new_request(), self.achieved(&before, &changes)))
+    }
+
+    /// Like [`Engine::set`], for settings that were in force before. Some ranges move with the
+    /// loops, so these stay as they are unless the chip is now far from them.
+    pub fn restore(&mut self, values: &Values) -> Result<(), Refusal> {
+        let mut controls = self.helm.controls.clone();
+        let (_, plan) = self.plan_over(&mut controls, values)?;
+        self.commit(controls, plan);
+        self.pin_what_is_achieved(true);
+        self.new_request();
+        Ok(())
     }
 
     /// The layout that [`Engine::set`] would change to, if it would. Nothing changes.
@@ -59,8 +79,14 @@ impl Engine {
     }
 
     /// Like [`Engine::set`], but every other control returns to its default.
-    pub fn replace(&mut self, values: &Values) -> Result<(u64, Values), Refusal> {
-        self.set_over(Values::defaults(&self.controls()), values)
+    pub fn replace(&mut self, values: &Values) -> Result<(), Refusal> {
+        let mut controls = Values::defaults(&self.controls());
+        let (changes, plan) = self.plan_over(&mut controls, values)?;
+        self.check_ranges(values, &changes, &controls, &plan)?;
+        self.commit(controls, plan);
+        self.pin_what_is_achieved(false);
+        self.new_request();
+        Ok(())
     }
 
     pub fn newest_request(&self) -> u64 {
@@ -106,7 +132,7 @@ impl Engine {
                 orientation: self.orientation(),
             },
         };
-        self.bracket = (0..).zip(exposures_us).map(step).collect();
+        self.bracket = Bracket::of((0..).zip(exposures_us).map(step));
         Ok(request)
     }
 
@@ -120,30 +146,34 @@ impl Engine {
         if plan.achieved.layout != self.helm.target.achieved.layout {
             check_picture_size(&plan.achieved)?;
         }
+        exposure::check_limits_are_in_order(controls)?;
         Ok((changes, plan))
     }
 
-    fn set_over(
-        &mut self,
-        mut controls: Values,
+    /// Checks those of `changes` that are among `values`, now that the other `controls` are known.
+    fn check_ranges(
+        &self,
         values: &Values,
-    ) -> Result<(u64, Values), Refusal> {
-        let (changes, plan) = self.plan_over(&mut controls, values)?;
-        let table = self.table(&plan.achieved);
+        changes: &Values,
+        controls: &Values,
+        plan: &Plan,
+    ) -> Result<(), Refusal> {
         // A value that is merely written back stays legal, though its range may have moved.
         let given_anew = |name: &str| {
             let given = changes.get(name).filter(|_| values.get(name).is_some());
             given.filter(|&value| self.helm.controls.get(name) != Some(value))
         };
-        for spec in &table {
-            given_anew(&spec.name).map_or(Ok(()), |value| check_range(spec, value))?;
+        for spec in self.table(&plan.achieved) {
+            given_anew(&spec.name).map_or(Ok(()), |value| check_range(&spec, value))?;
         }
         if given_anew(exposure::REGION.name).is_some() {
-            let (_, left) = control::orientation(&controls, &*self.helm.sensor.chip);
-            exposure::region(&controls, left.upright(plan.achieved.layout.picture.size()))?;
+            let (_, left) = control::orientation(controls, &*self.helm.sensor.chip);
+            exposure::region(controls, left.upright(plan.achieved.layout.picture.size()))?;
         }
-        exposure::check_limits_are_in_order(&controls)?;
+        Ok(())
+    }
 
+    fn commit(&mut self, mut controls: Values, plan: Plan) {
         controls.set(control::WINDOW, plan.achieved.window.to_string());
         for switch in SWITCHES {
             if controls.get(switch.key).is_some() {
@@ -152,8 +182,9 @@ impl Engine {
         }
         let before = std::mem::replace(&mut self.helm.controls, controls);
         let differs =
-            |spec: &&ControlSpec| before.get(&spec.name) != self.helm.controls.get(&spec.name);
-        if let Some(mut affects) = table.iter().filter(differs).map(|spec| spec.affects).max() {
+            |spec: &ControlSpec| before.get(&spec.name) != self.helm.controls.get(&spec.name);
+        let changed = self.table(&plan.achieved).into_iter().filter(differs);
+        if let Some(mut affects) = changed.map(|spec| spec.affects).max() {
             if exposure::is_upset(&self.helm.target.achieved, &plan.achieved) {
                 affects = Affects::Exposure;
             }
@@ -161,19 +192,40 @@ impl Engine {
                 self.helm.target = Arc::new(plan);
             }
             self.configure(affects);
-            let achieved = self.helm.target.exposure();
-            for (key, number) in exposure::AE
-                .numbers
-                .into_iter()
-                .zip([achieved.time_us, achieved.gain])
+        }
+        self.bracket = Bracket::default();
+    }
+
+    /// Moves the loop's limits into the ranges that have changed since `old`, and its region
+    /// into the picture.
+    fn fit_limits(&mut self, old: &[ControlSpec]) {
+        let (table, picture) = (self.controls(), self.upright_size());
+        let controls = &mut self.helm.controls;
+        for &key in exposure::TIMES[1..].iter().chain(&exposure::GAINS[1..]) {
+            let spec = table
+                .iter()
+                .find(|spec| spec.name == key.name && !old.contains(spec));
+            if let (Some(&Kind::Float { min, max }), Some(number)) =
+                (spec.map(|spec| &spec.kind), controls.pinned(key))
             {
-                if self.helm.controls.pinned(key).is_some() {
-                    self.helm.controls.set(key, number);
-                }
+                controls.set(key, number.min(max).max(min));
             }
         }
-        self.bracket.clear();
-        Ok((self.new_request(), self.achieved(&changes)))
+        controls.set(exposure::REGION, exposure::region_within(controls, picture));
+    }
+
+    /// Moves a pinned exposure or gain to what the chip made of it.
+    fn pin_what_is_achieved(&mut self, only_if_far: bool) {
+        /// Other colour gains move either by less than this share, or by a few microseconds.
+        const NEAR: f64 = 0.1;
+        let (achieved, controls) = (self.helm.target.exposure(), &mut self.helm.controls);
+        let achieved = [(achieved.time_us, 10.0), (achieved.gain, 0.0)];
+        for (key, (number, slack)) in exposure::AE.numbers.into_iter().zip(achieved) {
+            let is_far = |wish: f64| (number - wish).abs() > NEAR * wish + slack;
+            if (controls.pinned(key)).is_some_and(|wish| !only_if_far || is_far(wish)) {
+                controls.set(key, number);
+            }
+        }
     }
 
     /// `values` in their controls' types. Ranges that depend on other controls are left open.
@@ -209,9 +261,14 @@ impl Engine {
         changes
     }
 
-    fn achieved(&self, changes: &Values) -> Values {
+    fn achieved(&self, before: &Values, changes: &Values) -> Values {
         let mut achieved = self.settings();
-        if self.helm.controls.pinned(control::FRAME_RATE).is_some()
+        let is_switch = |name: &str| SWITCHES.iter().any(|switch| switch.key.name == name);
+        achieved.0.retain(|name, value| {
+            changes.get(name).is_some() || before.get(name) != Some(value) && !is_switch(name)
+        });
+        if changes.get(control::FRAME_RATE).is_some()
+            && self.helm.controls.pinned(control::FRAME_RATE).is_some()
             && !self.helm.target.achieved.triggered
         {
             let legal = &self.helm.target.achieved.frame_rate_range;
@@ -223,7 +280,6 @@ impl Engine {
                     .max(*legal.start()),
             );
         }
-        achieved.0.retain(|name, _| changes.get(name).is_some());
         achieved
     }
 }

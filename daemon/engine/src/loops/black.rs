@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use bayerd_drivers::Affects;
-use bayerd_loops::{BlackLoop, Pedestal};
+use bayerd_drivers::{Affects, Values};
+use bayerd_loops::{BlackLoop, Pedestal, is_clipped};
 use bayerd_types::{BlackSource, Record};
 
 use super::{Frame, Helm, Loop};
@@ -15,18 +15,23 @@ pub struct Black {
     /// The gains and offset of the frame before, if they are known.
     last_gain: Option<Arc<Plan>>,
     source: BlackSource,
-    has_offset: bool,
+    /// The controls that the offset was last worked out for.
+    controls: Option<Values>,
 }
 
 impl Loop for Black {
-    /// Begins with the offset that the driver expects to put black on the pedestal.
+    /// Where the chip's controls have moved black far off the pedestal, as at the start, it takes
+    /// the offset that the driver expects to put it back.
     fn configure(&mut self, _: Affects, helm: &mut Helm) {
-        let black = &helm.target.achieved.black;
-        if let Some(offset) = black.offset.as_ref().filter(|_| !self.has_offset) {
-            let lowest = black.level.into_iter().fold(f64::INFINITY, f64::min);
-            let on_pedestal = offset.achieved + offset.pedestal - lowest;
+        let (wish, black) = (&helm.target.wish, &helm.target.achieved.black);
+        let before = self.controls.replace(wish.controls.clone());
+        let Some(offset) = black.offset.as_ref().filter(|_| before != self.controls) else {
+            return;
+        };
+        let error = offset.pedestal - lowest(black.level);
+        if before.is_none() || error.abs() > offset.pedestal {
+            let on_pedestal = offset.achieved + error;
             helm.vary(|wish| wish.black_offset = on_pedestal);
-            self.has_offset = true;
         }
     }
 
@@ -49,7 +54,12 @@ impl Loop for Black {
         };
         if let Some(level) = measured {
             let error = calibration.measured_black.as_ref();
-            frame.levels.black = error.map_or(level, |error| error.correct(level, planned));
+            let corrected = error.map_or(level, |error| error.correct(level, planned));
+            // Below code 0, the driver's arithmetic knows more than the pixels do.
+            frame.levels.black = std::array::from_fn(|place| match is_clipped(level[place]) {
+                true => corrected[place].min(planned.black.level[place]),
+                false => corrected[place],
+            });
         }
         // A level of 0 is that of a driver which does not know its sensor.
         if let Some(black) = helm.tunings.profile().tuning().black
@@ -67,14 +77,18 @@ impl Loop for Black {
 
     fn steer(&mut self, frame: &Frame<'_>, helm: &mut Helm) {
         let (seen, target) = (&frame.taken.gain.achieved, &helm.target.achieved);
-        // Only a frame with the wanted gains and offset, beyond doubt, says what is left to correct.
-        let current = frame.taken.is_usable()
-            && seen.black == target.black
-            && seen.channel_gains == target.channel_gains
-            && frame.taken.suspects.len() == 1;
-        let (true, Some(offset), Some(dark)) =
-            (current, &target.black.offset, self.dark.steady_level())
-        else {
+        let (taken, measured) = (frame.taken, frame.analysis.dark);
+        if !taken.is_usable() || seen.black.offset != target.black.offset {
+            return;
+        }
+        // Only a frame with the wanted gains, beyond doubt, says what is left to correct. But
+        // clipped black cannot wait for that, since it may keep the exposure from coming to rest.
+        let is_current = seen.channel_gains == target.channel_gains && taken.suspects.len() == 1;
+        let dark = match measured.is_some_and(|dark| is_clipped(lowest(dark))) {
+            true => Some(frame.levels.black),
+            false => self.dark.steady_level().filter(|_| is_current),
+        };
+        let (Some(offset), Some(dark)) = (&target.black.offset, dark) else {
             return;
         };
         let pedestal = Pedestal {
@@ -90,4 +104,8 @@ impl Loop for Black {
     fn report(&self, frame: &Frame<'_>, _: &Helm, record: &mut Record) {
         (record.black_level, record.black_source) = (frame.levels.black, self.source);
     }
+}
+
+fn lowest(levels: [f64; 4]) -> f64 {
+    levels.into_iter().fold(f64::INFINITY, f64::min)
 }

@@ -106,35 +106,34 @@ pub const GAINS: [Key<f64>; 3] = [
     amount(
         "ae_min_gain",
         "",
-        "The lowest gain that the loop may use. Auto is unity, or the nearest that the chip has.",
+        "The lowest gain that the loop may use. Auto is unity, or more if full pixels need it to reach white.",
     ),
     amount("ae_max_gain", "", "The highest gain that the loop may use."),
 ];
 
+/// Keeps a gain that was rounded to the chip's steps from counting as below its limit.
+const SLACK: f64 = 1.001;
 /// The spot is this many times smaller than the picture, each way.
 const SPOT_DIVISOR: u32 = 8;
 
 #[derive(Default)]
 pub struct Exposure {
     search: ExposureLoop,
-    /// The flicker that the search was last aimed to cancel.
+    /// What the helm had when the search was last aimed.
     mains: Option<Mains>,
+    filling_gain: Option<f64>,
     metered: f64,
     progress: Progress,
 }
 
 impl Exposure {
     fn retarget(&mut self, helm: &mut Helm) {
-        self.mains = helm.mains;
+        (self.mains, self.filling_gain) = (helm.mains, helm.filling_gain);
+        helm.most_gain = most_gain(helm);
         self.search.adopt(helm.target.exposure());
         let (aim, limits) = (aim(&helm.controls), limits(helm));
         (self.search).retarget(aim, &limits, &helm.sensor.steps(&helm.target));
-        self.follow_search(helm);
-    }
-
-    fn follow_search(&self, helm: &mut Helm) {
-        let wanted = self.search.exposure();
-        helm.vary(|wish| (wish.exposure_us, wish.gain) = (wanted.time_us, wanted.gain));
+        helm.expose(self.search.exposure());
     }
 }
 
@@ -182,18 +181,24 @@ impl Loop for Exposure {
     fn learn(&mut self, _: &mut Frame<'_>, _: &Helm) {}
 
     fn steer(&mut self, frame: &Frame<'_>, helm: &mut Helm) {
-        if self.mains != helm.mains {
+        let has_new_scale = self.filling_gain.is_some() != helm.filling_gain.is_some();
+        if has_new_scale {
+            self.search.restart();
+        }
+        if has_new_scale || self.mains != helm.mains {
             self.retarget(helm);
+        }
+        let (limits, mut labelled) = (limits(helm), frame.taken.labelled());
+        // Up to the filling gain, the white level rises as much as the signal does.
+        if let Some(filling) = helm.filling_gain {
+            labelled.gain = labelled.gain.max(filling.min(*limits.gain.start()) / SLACK);
         }
         let (taken, analysis) = (frame.taken, frame.analysis);
         let seen = Observation {
             samples: analysis.metered.as_ref().unwrap_or(&analysis.whole),
             levels: &frame.levels,
             balance: helm.balance_left(frame),
-            taken: bayerd_loops::Exposure {
-                time_us: taken.exposure.achieved.exposure_us,
-                gain: taken.gain.achieved.gain,
-            },
+            taken: labelled,
             uncertain: taken.uncertain,
             suspects: &taken.suspects,
         };
@@ -203,9 +208,9 @@ impl Loop for Exposure {
         }
         // The search also runs while both values are pinned, so that it is ready on release.
         self.search.adopt(helm.target.exposure());
-        self.progress = (self.search).steer(&seen, &limits(helm), &helm.sensor.steps(&helm.target));
+        self.progress = (self.search).steer(&seen, &limits, &helm.sensor.steps(&helm.target));
         if self.search.exposure() != helm.target.exposure() {
-            self.follow_search(helm);
+            helm.expose(self.search.exposure());
             white::follow_exposure(helm);
         }
     }
@@ -233,7 +238,7 @@ fn aim(controls: &Values) -> Aim {
     }
 }
 
-fn limits(helm: &Helm) -> Limits {
+pub(super) fn limits(helm: &Helm) -> Limits {
     let (sensor, achieved) = (&helm.sensor, &helm.target.achieved);
     let range = |keys: [Key<f64>; 3], usual: [f64; 2], legal: &RangeInclusive<f64>| {
         let fit = |number: f64| number.min(*legal.end()).max(*legal.start());
@@ -244,19 +249,41 @@ fn limits(helm: &Helm) -> Limits {
     };
     // A gain that follows no known law is raised only on request.
     let knows_gain = sensor.chip.knows_its_gain() || !sensor.calibration.gain_curve.is_empty();
+    let lowest = sensor.chip.lowest_full_gain(&helm.target.nominal);
+    let lowest = lowest.max(helm.filling_gain.unwrap_or_default());
     Limits {
         time_us: range(
             TIMES,
             [0.0, achieved.full_rate_exposure_us],
             &achieved.exposure_range_us,
         ),
-        // Below unity, a full pixel may no longer reach the white level.
         gain: range(
             GAINS,
-            [1.0, if knows_gain { f64::MAX } else { 1.0 }],
+            [lowest, if knows_gain { helm.most_gain } else { 1.0 }],
             &achieved.gain_range,
         ),
         flicker_period_us: helm.mains.map(Mains::flicker_period_us),
+    }
+}
+
+/// The highest gain at which black can be kept in the lower half of the scale, where an offset
+/// ahead of the gain moves it. Beyond it more gain shows less, and the search would not come back.
+fn most_gain(helm: &Helm) -> f64 {
+    const STEP: f64 = 1.2;
+    let leaves_room = |&gain: &f64| {
+        let achieved = (helm.sensor.vary(&helm.target, |wish| wish.gain = gain)).achieved;
+        let [down, up] = achieved.black.offset.map_or([0.0; 2], |offset| {
+            [offset.range.start(), offset.range.end()].map(|end| end - offset.achieved)
+        });
+        let half = f64::from(achieved.white_level) / 2.0;
+        (achieved.black.level.iter()).all(|level| level + up >= 0.0 && level + down <= half)
+    };
+    let (least, most) = helm.target.achieved.gain_range.clone().into_inner();
+    let lower = |gain: &f64| Some(gain / STEP).filter(|gain| *gain > least.max(1.0));
+    match std::iter::successors(Some(most), lower).find(leaves_room) {
+        Some(gain) if gain < most => gain,
+        None if leaves_room(&1.0) => 1.0,
+        _ => f64::MAX,
     }
 }
 
@@ -277,6 +304,7 @@ pub fn is_upset(old: &Achieved, new: &Achieved) -> bool {
         || values(old) != values(new)
         || old.exposure_range_us != new.exposure_range_us
         || old.gain_range != new.gain_range
+        || old.black.level != new.black.level
 }
 
 pub fn region(controls: &Values, picture: Size) -> Result<Option<Rect>, Refusal> {
@@ -295,6 +323,24 @@ pub fn region(controls: &Values, picture: Size) -> Result<Option<Rect>, Refusal>
             text,
             format!("use at least 2x2, within {width}x{height}+0+0"),
         )),
+    }
+}
+
+/// What is left of the region in a `picture` that may have shrunk. Empty if nothing is.
+pub fn region_within(controls: &Values, picture: Size) -> String {
+    let text = controls.read(REGION);
+    match bayerd_drivers::parse_window(REGION.name, text) {
+        Ok(mut region) if self::region(controls, picture).is_err() => {
+            region.width = region.width.min(picture.width.saturating_sub(region.x));
+            region.height = region.height.min(picture.height.saturating_sub(region.y));
+            let is_left = region.width.min(region.height) >= 2;
+            if is_left {
+                region.to_string()
+            } else {
+                String::new()
+            }
+        }
+        _ => text.into(),
     }
 }
 

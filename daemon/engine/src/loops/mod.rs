@@ -3,12 +3,14 @@
 mod black;
 pub(crate) mod exposure;
 mod flicker;
+mod response;
 pub(crate) mod white;
+mod white_level;
 
 use std::sync::Arc;
 
 use bayerd_drivers::{Achieved, Affects, ControlSpec, Settings, Values};
-use bayerd_loops::{Levels, Mains};
+use bayerd_loops::{Exposure, Levels, Mains};
 use bayerd_types::Record;
 
 use crate::schedule::Tag;
@@ -19,6 +21,8 @@ use crate::{Analysis, Recipe, Tunings};
 pub(crate) fn all() -> Vec<Box<dyn Loop>> {
     vec![
         Box::<black::Black>::default(),
+        Box::<white_level::WhiteLevel>::default(),
+        Box::<response::Response>::default(),
         Box::<flicker::Flicker>::default(),
         Box::<white::White>::default(),
         Box::<exposure::Exposure>::default(),
@@ -66,9 +70,19 @@ pub(crate) struct Helm {
     pub mains: Option<Mains>,
     /// Red's and blue's gain over green's, in the chip and after it together.
     pub balance: [f64; 2],
+    /// The gain from which full pixels reach the converter's full scale, if that is above 1.
+    pub filling_gain: Option<f64>,
+    /// The gain beyond which black leaves the signal no room.
+    pub most_gain: f64,
+    /// The chip is to be stopped, and started afresh.
+    pub wants_restart: bool,
 }
 
 impl Helm {
+    pub fn expose(&mut self, wanted: Exposure) {
+        self.vary(|wish| (wish.exposure_us, wish.gain) = (wanted.time_us, wanted.gain));
+    }
+
     pub fn vary(&mut self, edit: impl FnOnce(&mut Settings)) {
         self.target = Arc::new(self.sensor.vary(&self.target, edit));
     }
@@ -103,6 +117,8 @@ pub(crate) struct Taken {
     pub gain: Arc<Plan>,
     /// What a late host added to the exposure.
     pub excess_us: f64,
+    /// When the first row's exposure began, or earlier.
+    pub began_ns: u64,
     pub tag: Tag,
     pub uncertain: bool,
     /// The products of exposure and gain that it may have had, if delays are up to a frame off.
@@ -114,6 +130,13 @@ pub(crate) struct Taken {
 }
 
 impl Taken {
+    pub fn labelled(&self) -> Exposure {
+        Exposure {
+            time_us: self.exposure.achieved.exposure_us,
+            gain: self.gain.achieved.gain,
+        }
+    }
+
     /// Whether its settings are known, and are the loops' own.
     pub fn is_usable(&self) -> bool {
         !self.uncertain && self.tag.bracket.is_none()

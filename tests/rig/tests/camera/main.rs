@@ -1,6 +1,9 @@
 //! A whole camera on a simulated clock, with the test in the place of its two threads.
 
 mod callers;
+mod dead_ends;
+mod field_faults;
+mod kernel_sensor;
 mod recovery;
 mod soak;
 
@@ -24,6 +27,11 @@ const FAULTS: [Fault; 7] = [
     Fault::ShortFrame,
     Fault::FlaggedFrame,
 ];
+
+/// A number from the environment, for a longer run than usual.
+fn setting(name: &str, usual: u64) -> u64 {
+    std::env::var(name).map_or(usual, |text| text.parse().unwrap())
+}
 
 struct Bench(Stepped);
 
@@ -79,6 +87,11 @@ impl Bench {
 
     fn raw_stream(&self) -> Reader {
         self.open(StreamOptions::new(Format::Raw)).unwrap()
+    }
+
+    /// `None` while the camera is offline.
+    fn try_raw_stream(&self) -> Option<Reader> {
+        self.open(StreamOptions::new(Format::Raw)).ok()
     }
 
     /// Lets time pass until the next event, but no more than `longest`.

@@ -1,36 +1,43 @@
 //! Small frames under random faults, controls and clients.
 
 use std::process::Command;
-use std::{env, fs};
+use std::{env, fs, thread};
 
 use bayerd_client::{Format, Frame, Reader, StreamOptions};
 use bayerd_drivers::{Rect, Value, Values};
+use bayerd_simulator::Fault;
 use fastrand::Rng;
 
-use super::{Bench, FAULTS, SECOND, State};
+use super::{Bench, FAULTS, SECOND, State, setting};
 
 /// In a process of its own, as it watches the process's memory and descriptors.
 #[test]
 fn a_short_soak() {
-    let mut soak = Command::new(env::current_exe().unwrap());
-    soak.args(["--ignored", "--nocapture", "a_million_frames"]);
-    let output = soak.env("SOAK_FRAMES", "8000").output().unwrap();
-    let report = String::from_utf8_lossy(&output.stdout);
-    let errors = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        output.status.success() && report.contains("1 passed"),
-        "{report}{errors}"
-    );
+    let soaks = ["hdcs1000", "kac00401", "hv7131d", "scm20025", "vsp01m01"].map(|model| {
+        let mut soak = Command::new(env::current_exe().unwrap());
+        soak.args(["--ignored", "--nocapture", "a_million_frames"]);
+        soak.envs([("SOAK_FRAMES", "3000"), ("SOAK_MODEL", model)]);
+        (model, thread::spawn(move || soak.output().unwrap()))
+    });
+    for (model, soak) in soaks {
+        let output = soak.join().unwrap();
+        let report = String::from_utf8_lossy(&output.stdout);
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.success() && report.contains("1 passed"),
+            "{model}: {report}{errors}"
+        );
+    }
 }
 
 #[tokio::test]
 #[ignore = "takes minutes"]
 async fn a_million_frames() {
-    let number = |name, usual| env::var(name).map_or(usual, |text| text.parse().unwrap());
-    let (frames, seed) = (number("SOAK_FRAMES", 1_000_000), number("SOAK_SEED", 1));
-    let mut soak = Soak::new(seed).await;
+    let model = env::var("SOAK_MODEL").unwrap_or("kac00401".into());
+    let frames = setting("SOAK_FRAMES", 1_000_000);
+    let mut soak = Soak::new(&model, setting("SOAK_SEED", 1)).await;
     let early = soak.run(frames / 4).await;
-    let late = soak.run(frames).await;
+    let late = soak.run(frames - frames / 4).await;
     let counters = soak.bench.camera.counters();
     println!(
         "{counters:?}, {} labels checked; early {early:?}, late {late:?}",
@@ -59,10 +66,11 @@ struct Soak {
 }
 
 impl Soak {
-    async fn new(seed: u64) -> Self {
-        let bench = Bench::new("kac00401");
-        bench.set("window", "32x24+360+230").await;
-        bench.set("frame_rate", 50).await;
+    async fn new(model: &str, seed: u64) -> Self {
+        let bench = Bench::new(model);
+        bench.set("window", "48x24+160+130").await;
+        bench.set("ae_min_gain", 1).await;
+        bench.set("ae_max_exposure_us", 20_000).await;
         Self {
             bench,
             random: Rng::with_seed(seed),
@@ -72,11 +80,11 @@ impl Soak {
         }
     }
 
-    /// Goes on until the camera has taken `frames`, and then lets every client go.
+    /// Goes on for so many frames, and then lets every client go.
     async fn run(&mut self, frames: u64) -> Usage {
         let mut witness = self.bench.raw_stream();
         let mut last = None;
-        while self.bench.counter("frames") < frames {
+        for _ in 0..frames {
             let end = self.bench.now() + 30 * SECOND;
             let frame = self
                 .bench
@@ -117,19 +125,22 @@ impl Soak {
 
     fn check_label(&mut self, frame: &Frame) {
         let record = frame.record();
-        let (samples, _) = frame.data().as_chunks();
         let width = record.width as usize;
+        let samples = frame.data().chunks(record.stride as usize / width);
+        let samples = Vec::from_iter(
+            samples.map(|bytes| bytes.iter().rev().fold(0, |a, &b| a << 8 | u32::from(b))),
+        );
         assert_eq!(samples.len(), width * record.height as usize);
         let (mut sum, mut brightest) = (0.0, 0);
-        for (i, &sample) in samples.iter().enumerate() {
-            let (site, code) = (i / width % 2 * 2 + i % 2, u16::from_le_bytes(sample));
+        for (i, &code) in samples.iter().enumerate() {
+            let site = i / width % 2 * 2 + i % 2;
             sum += (f64::from(code) - record.black_level[site]) / record.channel_gains[site];
             brightest = brightest.max(code);
         }
         if record.uncertain {
             return;
         }
-        assert!(u32::from(brightest) < record.white_level, "{record:?}");
+        assert!(brightest < record.white_level, "{record:?}");
         let response = sum / samples.len() as f64 / record.exposure_us;
         let error = response / *self.response.get_or_insert(response) - 1.0;
         assert!(
@@ -143,9 +154,9 @@ impl Soak {
     async fn change_a_control(&mut self) {
         let random = &mut self.random;
         let window = Rect::new(
-            random.u32(356..364),
-            random.u32(228..232),
-            2 * random.u32(12..20),
+            random.u32(156..164),
+            random.u32(128..132),
+            2 * random.u32(20..28),
             24,
         );
         let (name, value): (_, Value) = match random.u8(..20) {
@@ -153,15 +164,24 @@ impl Soak {
             6..11 => ("gain", (1.0 + random.f64()).into()),
             11..13 => ("ae", random.bool().into()),
             13..15 => ("ev", (random.f64() - 0.5).into()),
-            15..17 => ("frame_rate", random.u32(30..60).into()),
-            17 => ("kac00401.mirror", random.bool().into()),
+            15..17 => (
+                "frame_rate",
+                (random.u32(20..60) * u32::from(random.bool())).into(),
+            ),
+            17 => ("mirror", random.bool().into()),
             18 => ("window", window.to_string().into()),
             _ => {
                 let wrong = Values::default().with("exposure_us", 5000).with("gain", -1);
                 return assert!(self.bench.camera.set(&wrong).await.is_err());
             }
         };
-        self.bench.set(name, value).await;
+        // Not every chip has every rate.
+        let outcome = self
+            .bench
+            .camera
+            .set(&Values::default().with(name, value))
+            .await;
+        assert!(outcome.is_ok() || name == "frame_rate", "{outcome:?}");
     }
 
     fn change_a_client(&mut self) {
@@ -182,7 +202,11 @@ impl Soak {
     fn inject_a_fault(&mut self) {
         let fault = self.random.choice(FAULTS).unwrap();
         let times = self.random.choice([1, 2, 5, 50]).unwrap();
-        self.bench.board.inject_fault(fault, times);
+        // A write to a chip that cannot be read is lost unseen, unless it moves the picture far.
+        let is_of_the_bus = matches!(fault, Fault::Nack | Fault::BusTimeout);
+        if !(is_of_the_bus && self.bench.camera.model().starts_with("vsp")) {
+            self.bench.board.inject_fault(fault, times);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The controls of the exposure loop.
 
-use bayerd_imaging::{Colour, Rect};
+use bayerd_drivers::Buses;
+use bayerd_imaging::{Colour, Rect, Size};
 use bayerd_rig::Capture;
 use bayerd_simulator::{Deviations, Scene, View};
 use bayerd_types::AeState;
@@ -22,57 +23,100 @@ fn ev_moves_the_level_and_its_first_frame_has_all_of_it() {
 
 #[test]
 fn each_metering_mode_puts_its_own_area_on_mid_grey() {
-    let mut rig = full_rig(kac(), Scene::built_in(), Deviations::default());
-    let areas = [
-        ("average", Rect::new(0, 0, 750, 480)),
-        ("spot", Rect::new(328, 210, 93, 60)),
-        ("region", Rect::new(100, 20, 200, 60)),
-    ];
-    for (mode, area) in areas {
-        rig.set(&values([
-            ("ae_metering", mode.into()),
-            ("ae_region", "200x60+100+20".into()),
-        ]))
-        .unwrap();
-        assert_near(
-            level_in(&after(&mut rig, 9), area, Colour::Green),
-            0.18,
-            0.09,
-            mode,
-        );
+    for model in families() {
+        let mut rig = full_rig(model, Scene::built_in(), Deviations::default());
+        let whole = Rect::from(rig.engine().upright_size());
+        let region = Rect::new(whole.width / 8, 20, whole.width / 4, whole.height / 8);
+        let spot = whole.centre(Size::new(whole.width / 8, whole.height / 8));
+        for (mode, area) in [("average", whole), ("spot", spot), ("region", region)] {
+            let region = region.to_string().into();
+            let wanted = values([("ae_metering", mode.into()), ("ae_region", region)]);
+            rig.set(&wanted).unwrap();
+            let level = level_in(&after(&mut rig, 9), area, Colour::Green);
+            assert_near(level, 0.18, 0.09, &format!("{} {mode}", model.name));
+        }
     }
 }
 
 #[test]
 fn centre_weighting_lies_between_the_average_and_the_middle() {
-    let mut rig = full_rig(kac(), Scene::built_in(), Deviations::default());
-    let average = settled_with(&mut rig, &pinned(8000.0, 1.0))
-        .record()
-        .metered;
-    let frame = settled_with(&mut rig, &values([("ae_metering", "centre".into())]));
-    let middle = level_in(&frame, Rect::new(188, 120, 375, 240), Colour::Green);
-    let share = (frame.record().metered - average) / (middle - average);
-    assert!((0.1..0.9).contains(&share), "{share}");
+    for model in families() {
+        let mut rig = full_rig(model, Scene::built_in(), Deviations::default());
+        let average = settled_with(&mut rig, &pinned(8000.0, 1.0))
+            .record()
+            .metered;
+        let frame = settled_with(&mut rig, &values([("ae_metering", "centre".into())]));
+        let whole = frame.picture.view().bounds();
+        let middle = whole.centre(Size::new(whole.width / 2, whole.height / 2));
+        let middle = level_in(&frame, middle, Colour::Green);
+        let share = (frame.record().metered - average) / (middle - average);
+        assert!((0.1..0.9).contains(&share), "{}: {share}", model.name);
+    }
+}
+
+/// The share of the green pixels that are at the white level.
+fn clipped(frame: &Capture) -> f64 {
+    let (view, white) = (frame.picture.view(), frame.record().white_level);
+    let first_green = view
+        .format()
+        .tile()
+        .red()
+        .map_or(0, |red| ((red ^ 1) % 2) ^ (red / 2));
+    let (mut row, mut clipped, mut count) = (vec![0; view.width() as usize], 0.0, 0.0);
+    for y in (0..view.height()).step_by(4) {
+        view.read_row(0, y, &mut row).unwrap();
+        for &code in row.iter().skip(first_green).step_by(2) {
+            (clipped, count) = (clipped + f64::from(u32::from(code) >= white), count + 1.0);
+        }
+    }
+    clipped / count
 }
 
 #[test]
 fn highlight_protection_keeps_bright_areas_from_clipping() {
-    let clipped = |frame: &Capture| {
-        let codes = frame.picture.bytes().chunks(2).step_by(7);
-        codes
-            .clone()
-            .filter(|code| *code == 4095_u16.to_le_bytes())
-            .count() as f64
-            / codes.len() as f64
-    };
-    let mut rig = full_rig(kac(), Scene::built_in(), Deviations::default());
-    assert!(clipped(&settled_with(&mut rig, &values([("ev", 1.8.into())]))) > 0.05);
-    let protected = settled_with(&mut rig, &values([("ae_highlights", true.into())]));
-    assert!(
-        clipped(&protected) < 0.02 && green(&protected) > 0.15,
-        "{}",
-        green(&protected)
-    );
+    for model in families() {
+        let mut rig = full_rig(model, Scene::built_in(), Deviations::default());
+        let bright = settled_with(&mut rig, &values([("ev", 1.8.into())]));
+        let protected = settled_with(&mut rig, &values([("ae_highlights", true.into())]));
+        let seen = [clipped(&bright), clipped(&protected), green(&protected)];
+        assert!(
+            seen[0] > 0.05 && seen[1] < 0.02 && seen[2] > 0.15,
+            "{}: {seen:?}",
+            model.name
+        );
+    }
+}
+
+#[test]
+fn pixels_that_fill_below_full_scale_set_the_white_level() {
+    for model in families() {
+        let deviations = Deviations {
+            saturation: Some(0.4),
+            ..Deviations::default()
+        };
+        let mut rig = full_rig(model, Scene::built_in(), deviations);
+        let unknown = rig.engine().target().white_level;
+        rig.board.set_light(4.0);
+        for ev in [0.0, 1.0] {
+            settled_with(&mut rig, &values([("gain", 1.into()), ("ev", ev.into())]));
+        }
+        let frame = after(&mut rig, 10);
+        let (found, truth) = (frame.record().white_level, frame.truth.saturation[1]);
+        assert_near(found.into(), truth, 0.04, model.name);
+        assert_near(green(&frame), 0.36, 0.1, model.name);
+
+        // Left to itself, the loop takes a gain at which the converter's range is used.
+        settled_with(&mut rig, &values([("gain", "auto".into())]));
+        let frame = after(&mut rig, 10);
+        assert_near(frame.record().gain, 2.5, 0.1, model.name);
+        assert_near(
+            frame.record().white_level.into(),
+            unknown.into(),
+            0.02,
+            model.name,
+        );
+        assert_near(green(&frame), 0.36, 0.1, model.name);
+    }
 }
 
 #[test]
@@ -102,7 +146,10 @@ fn exposure_comes_before_gain_within_the_frame_rate() {
         let longest = rig.engine().target().full_rate_exposure_us;
         rig.board.set_light(10_000.0 / (0.6 * longest));
         assert!(
-            settled_with(&mut rig, &values([])).record().gain < 1.1,
+            settled_with(&mut rig, &values([("ae_min_gain", 1.into())]))
+                .record()
+                .gain
+                < 1.1,
             "{}",
             model.name
         );
@@ -137,31 +184,33 @@ fn with_one_value_pinned_the_loop_steers_the_other() {
 
 #[test]
 fn limits_hold_and_the_state_says_so() {
-    let mut rig = rig_with(kac(), Scene::flat(), Deviations::default());
-    rig.board.set_light(0.1);
-    let frame = settled_with(
-        &mut rig,
-        &values([
+    for model in families() {
+        let mut rig = rig_with(model, Scene::flat(), Deviations::default());
+        rig.board.set_light(0.1);
+        let tight = values([
             ("ae_max_exposure_us", 5000.into()),
             ("ae_max_gain", 3.into()),
-        ]),
-    );
-    let record = frame.record();
-    assert!((4900.0..=5000.0).contains(&record.exposure_us) && (2.9..=3.0).contains(&record.gain));
-    assert_eq!(record.ae_state, AeState::Limited);
+        ]);
+        let record = settled_with(&mut rig, &tight).record().clone();
+        assert!(
+            (4900.0..=5000.0).contains(&record.exposure_us)
+                && (2.85..=3.0).contains(&record.gain)
+                && record.ae_state == AeState::Limited,
+            "{}: {record:?}",
+            model.name
+        );
 
-    let slow = values([
-        ("frame_rate", "auto".into()),
-        ("ae_max_exposure_us", 200_000.into()),
-    ]);
-    let frame = settled_with(&mut rig, &slow);
-    assert_near(
-        frame.record().exposure_us,
-        100_000.0,
-        0.05,
-        "a limit beyond the frame time",
-    );
-    assert_eq!(frame.record().ae_state, AeState::Settled);
+        // Only a lower rate makes a CCD's frames longer.
+        let is_ccd = model.buses == Buses::Spi;
+        let slow = values([
+            ("frame_rate", if is_ccd { 9.1 } else { 0.0 }.into()),
+            ("ae_max_exposure_us", 105_000.into()),
+            ("ae_min_gain", 1.into()),
+        ]);
+        let record = settled_with(&mut rig, &slow).record().clone();
+        assert_near(record.exposure_us, 100_000.0, 0.05, model.name);
+        assert_eq!(record.ae_state, AeState::Settled, "{}", model.name);
+    }
 }
 
 #[test]

@@ -35,6 +35,20 @@ pub fn assert_true_records(rig: &mut Rig, changes: usize, what: &str) -> usize {
         rig.board.clock().sleep(Duration::from_secs_f64(wait));
         let (request, achieved) = rig.engine().set(&pinned(exposure_us, gain)).unwrap();
         let frames = frames(rig, random.usize(4..7));
+        // A stamp that the host makes is late while the host is busy with a write.
+        let is_after = |it: &&Capture| it.record().uncertain || it.record().request == request;
+        for frame in frames.iter().filter(is_after) {
+            let (record, truth) = (frame.record(), frame.truth.exposure_began_ns);
+            let late_us = (record.exposure_began_ns as f64 - truth as f64) / 1e3;
+            let allowed = match record.uncertain {
+                true => f64::MIN..=0.0,
+                false => -1000.0..=1000.0,
+            };
+            assert!(
+                allowed.contains(&late_us),
+                "{what}: began {late_us} us late"
+            );
+        }
         for frame in frames.iter().filter(|frame| !frame.record().uncertain) {
             let record = frame.record();
             assert_near(
@@ -43,6 +57,7 @@ pub fn assert_true_records(rig: &mut Rig, changes: usize, what: &str) -> usize {
                 0.03,
                 &format!("{what}, {record:?}, {:?}", frame.truth),
             );
+            assert!(!frame.truth.mixed, "{what}, {record:?}");
             assert_eq!(record.ae_state, AeState::Manual);
             if record.request == request {
                 assert_eq!(pinned(record.exposure_us, record.gain), achieved, "{what}");
@@ -74,6 +89,15 @@ fn records_stay_true_at_the_full_frame_rate() {
         let mut rig = full_rig(model, Scene::flat(), Deviations::default());
         let uncertain = assert_true_records(&mut rig, 10, model.name);
         assert!(uncertain <= 2, "{}: {uncertain}", model.name);
+    }
+}
+
+#[test]
+fn records_stay_true_at_a_lowered_frame_rate() {
+    for model in families() {
+        let mut rig = full_rig(model, Scene::flat(), Deviations::default());
+        rig.set(&values([("frame_rate", 12.into())])).unwrap();
+        assert_true_records(&mut rig, 12, model.name);
     }
 }
 
@@ -173,6 +197,28 @@ fn a_bracket_gives_one_frame_of_each_exposure_and_returns() {
 }
 
 #[test]
+fn bracketed_frames_come_one_after_another() {
+    for model in families() {
+        let mut rig = full_rig(model, Scene::flat(), Deviations::default());
+        settled_with(&mut rig, &pinned(5000.0, 1.0));
+        let exposures = [1000.0, 4000.0, 12_000.0, 2000.0, 500.0, 8000.0];
+        let request = rig.engine().bracket(&exposures).unwrap();
+        let mut taken = frames(&mut rig, 20);
+        // Only a frame that the chip may have spoilt lies between two steps.
+        taken.retain(|frame| !frame.record().uncertain);
+        taken.drain(..taken.partition_point(|frame| frame.record().request < request));
+        taken.truncate(exposures.len());
+        for ((index, frame), exposure_us) in (0..).zip(&taken).zip(exposures) {
+            assert_eq!(frame.record().bracket, Some(index), "{}", model.name);
+            assert_near(frame.truth.exposure_us, exposure_us, 0.08, model.name);
+            assert!(!frame.truth.mixed, "{}", model.name);
+        }
+        let span = taken[5].record().sequence - taken[0].record().sequence;
+        assert!(span <= 10, "{}: {span}", model.name);
+    }
+}
+
+#[test]
 fn manual_stays_manual_and_raw_is_untouched() {
     for model in families() {
         let mut rig = flat_rig(model);
@@ -204,5 +250,7 @@ fn each_snapshot_is_labelled_with_what_was_set_before_its_trigger() {
             "exposure",
         );
         assert_near(record.gain, frame.truth.channel_gains[0], 1e-3, "gain");
+        let began = [record.exposure_began_ns, frame.truth.exposure_began_ns];
+        assert!(began[0].abs_diff(began[1]) < 500_000, "{began:?}");
     }
 }
