@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use bayerd_imaging::tuning::{Curve, Tint};
 
-use crate::light::LightFinder;
+use crate::light::{Found, LightFinder};
 use crate::samples::Swatch;
 use crate::{Levels, Samples};
 
@@ -16,8 +16,10 @@ const FEWEST_SAMPLES: usize = 16;
 const FRAMES_PER_SEARCH: u32 = 3;
 /// The share of the way to a search's result that the estimate goes: after a change, and at rest.
 const SPEED: [f32; 2] = [0.75, 0.2];
-/// The gains rest until the estimate is this many stops away. Then they follow so many searches.
+/// The gains rest until the estimate is this many stops away, and then follow so many searches. A
+/// blank scene gives a steadier estimate, and shows a fainter tint.
 const SLACK: f32 = 0.016;
+const BLANK_SLACK: f32 = 0.004;
 const SEARCHES_TO_REST: u32 = 7;
 
 #[derive(Debug, Default)]
@@ -29,6 +31,7 @@ pub struct WhiteLoop {
     /// A scene has had colours, but none that could be grey.
     is_misled: bool,
     searches_left: u32,
+    jitter: Jitter,
     /// How many usable samples the best recent frame had.
     evidence: f32,
     frames: u32,
@@ -81,23 +84,56 @@ impl WhiteLoop {
         }
         self.evidence = (0.9 * self.evidence).max(usable as f32);
         let present = self.estimate.filter(|_| !decisive);
-        let Some(found) = self.finder.find(&self.swatches, chip_gains, curve, present) else {
+        let Some(Found {
+            light: found,
+            is_blank,
+        }) = self.finder.find(&self.swatches, chip_gains, curve, present)
+        else {
             self.is_misled |= (self.swatches.iter())
                 .any(|swatch| swatch.levels.iter().sum::<f32>() > 3.0 * DARKEST);
             return;
         };
+        let jitter = self.jitter.update(found);
+        let slack = if is_blank {
+            BLANK_SLACK
+        } else {
+            SLACK + jitter
+        };
         let has_left = |tint: Tint, slack: f32| {
             (self.light).is_none_or(|light| light.distance_squared(tint) > slack * slack)
         };
-        let is_calm = self.searches_left == 0 && !has_left(found, 4.0 * SLACK);
+        let is_calm = self.searches_left == 0 && !has_left(found, 4.0 * slack);
         let speed = SPEED[usize::from(is_calm)] * merit.min(1.0).powi(4);
         let estimate = present.map_or(found, |present| present.towards(found, speed));
-        if has_left(estimate, SLACK) {
+        if has_left(estimate, slack) {
             self.searches_left = SEARCHES_TO_REST;
         }
         self.estimate = Some(estimate);
         if self.searches_left > 0 {
             (self.light, self.searches_left) = (self.estimate, self.searches_left - 1);
         }
+    }
+}
+
+/// How far the searches' results stray from one to the next, in stops, as in a noisy picture.
+#[derive(Debug, Default)]
+struct Jitter {
+    last: Option<Tint>,
+    last_step: f32,
+    stops: f32,
+}
+
+impl Jitter {
+    /// More is the scene's doing, and must not make the loop deaf.
+    const MOST: f32 = 0.05;
+    const FADING: f32 = 0.95;
+
+    fn update(&mut self, found: Tint) -> f32 {
+        let last = self.last.replace(found).unwrap_or(found);
+        let step = last.distance_squared(found).sqrt();
+        // A change of the light is one step, and noise is many.
+        let repeated = step.min(std::mem::replace(&mut self.last_step, step));
+        self.stops = (Self::FADING * self.stops).max(repeated.min(Self::MOST));
+        self.stops
     }
 }

@@ -13,6 +13,8 @@ const DARKEST: f32 = 0.012;
 const LIGHTNESSES: usize = 12;
 /// Added to the count at each lightness, so that a stray sample does not get a whole vote.
 const ABSTAINERS: f32 = 16.0;
+/// So many samples of a lightness may have any tint by chance, and convince of nothing.
+const BY_CHANCE: f32 = 1.5;
 /// The brightest lightness is the one that this share of the samples reach.
 const BRIGHTEST: f32 = 0.01;
 /// The dark ones begin so many lightnesses below it.
@@ -79,6 +81,9 @@ pub(super) fn refine(surfaces: &[Surface], likely: Tint, present: Option<Tint>) 
         }
     }
 
+    for (share, count) in shares.iter_mut().zip(counts) {
+        *share = (*share - BY_CHANCE / (count + ABSTAINERS)).max(0.0);
+    }
     let mut brighter = BRIGHTEST * counts.iter().sum::<f32>();
     let brightest = counts.iter().position(|count| {
         brighter -= count;

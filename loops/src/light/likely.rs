@@ -1,7 +1,7 @@
 //! Weighs the lights near the curve by how well each explains a scene's colours.
 //!
-//! Tints and distances are in stops. The constants were chosen on half of a public set of photographs
-//! with measured lights, and checked on the other half and on other sensors.
+//! Tints and distances are in stops. The constants were chosen on the public photographs that
+//! docs/colour.md names, and checked on other sensors' colours.
 
 use bayerd_imaging::tuning::{Curve, Tint};
 

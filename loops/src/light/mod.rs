@@ -24,8 +24,8 @@ const REACH: f32 = 0.12;
 const CAUTIOUS_REACH: [f32; 2] = [0.27, 0.55];
 /// Colours this near each other are one, in a scene that one colour fills.
 const ONE_COLOUR: f32 = 0.35;
-/// And this near, in a blank one.
-const ONE_SHADE: f32 = 0.15;
+/// And this near in a blank one: without noise, and with any amount.
+const ONE_SHADE: [f32; 2] = [0.1, 0.3];
 
 /// A place in the scene.
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +45,12 @@ impl Surface {
     }
 }
 
+pub struct Found {
+    pub light: Tint,
+    /// Whether the scene is all of that colour.
+    pub is_blank: bool,
+}
+
 /// Reuse it, and it allocates only to grow.
 #[derive(Debug, Default)]
 pub struct LightFinder {
@@ -62,7 +68,7 @@ impl LightFinder {
         chip_gains: [f64; 2],
         curve: &Curve,
         present: Option<Tint>,
-    ) -> Option<Tint> {
+    ) -> Option<Found> {
         let [red_gain, blue_gain] = chip_gains.map(|gain| gain as f32);
         let surface = |&Swatch { levels, is_even }: &Swatch| {
             let [red, green, blue] = levels.map(|level| level.max(DARKEST / 2.0));
@@ -76,10 +82,16 @@ impl LightFinder {
         let is_lit = |swatch: &&Swatch| swatch.levels.iter().any(|&level| level > 2.0 * DARKEST);
         self.surfaces.clear();
         (self.surfaces).extend(swatches.iter().filter(is_lit).map(surface));
+        let tints = self.surfaces.iter().map(|surface| surface.tint);
         let middle = Tint {
-            blueness: self.median(|tint| tint.blueness)?,
-            purpleness: self.median(|tint| tint.purpleness)?,
+            blueness: median(&mut self.ranked, tints.clone().map(|tint| tint.blueness))?,
+            purpleness: median(&mut self.ranked, tints.clone().map(|tint| tint.purpleness))?,
         };
+        let steps = tints
+            .clone()
+            .zip(tints.skip(1))
+            .map(|(a, b)| a.distance_squared(b));
+        let grain = median(&mut self.ranked, steps).unwrap_or_default();
 
         let caution = ramp(0.6, 0.85, self.share_near(middle, ONE_COLOUR));
         let (mut plausible, mut total) = (0.0, 0.0);
@@ -97,18 +109,15 @@ impl LightFinder {
         let likely = self.search.light(&self.surfaces, curve);
         let light = greys::refine(&self.surfaces, likely, present);
         // A blank scene of a plausible colour is a white wall, or a sheet held up to balance on.
-        let blankness = ramp(0.75, 0.9, self.share_near(middle, ONE_SHADE));
-        Some(light.towards(
-            middle,
-            blankness * ramp(0.0, 0.5, plausibility(middle, curve, caution)),
-        ))
-    }
-
-    fn median(&mut self, part: fn(Tint) -> f32) -> Option<f32> {
-        self.ranked.clear();
-        (self.ranked).extend(self.surfaces.iter().map(|surface| part(surface.tint)));
-        let rank = self.ranked.len().checked_sub(1)? / 2;
-        Some(*self.ranked.select_nth_unstable_by(rank, f32::total_cmp).1)
+        let shade = (ONE_SHADE[0].powi(2) + 4.0 * grain)
+            .sqrt()
+            .min(ONE_SHADE[1]);
+        let blankness = ramp(0.75, 0.9, self.share_near(middle, shade))
+            * ramp(0.0, 0.5, plausibility(middle, curve, caution));
+        Some(Found {
+            light: light.towards(middle, blankness),
+            is_blank: blankness == 1.0,
+        })
     }
 
     fn share_near(&self, tint: Tint, stops: f32) -> f32 {
@@ -123,7 +132,7 @@ fn plausibility(tint: Tint, curve: &Curve, caution: f32) -> f32 {
     let nearest = curve.at_blueness(tint.blueness);
     let reach = REACH + 3.0 * nearest.scatter;
     let [warm, day] = CAUTIOUS_REACH;
-    let across = warm + (day - warm) * ramp(3200.0, 4500.0, nearest.kelvin as f32);
+    let across = warm + (day - warm) * ramp(2800.0, 3800.0, nearest.kelvin as f32);
     let [along, across] = [warm, across].map(|least| reach + caution * (least - reach).min(0.0));
     let mut off = ((tint.blueness - nearest.tint.blueness) / along).powi(2)
         + ((tint.purpleness - nearest.tint.purpleness) / across).powi(2);
@@ -132,6 +141,14 @@ fn plausibility(tint: Tint, curve: &Curve, caution: f32) -> f32 {
         off = off.min(tint.distance_squared(Tint::default()) / (ONE_COLOUR * ONE_COLOUR));
     }
     ramp(1.33, 0.67, off.sqrt())
+}
+
+/// `ranked` is working memory.
+fn median(ranked: &mut Vec<f32>, values: impl Iterator<Item = f32>) -> Option<f32> {
+    ranked.clear();
+    ranked.extend(values);
+    let rank = ranked.len().checked_sub(1)? / 2;
+    Some(*ranked.select_nth_unstable_by(rank, f32::total_cmp).1)
 }
 
 /// 0 at `from` and 1 at `to`, and no further.

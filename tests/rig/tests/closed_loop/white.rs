@@ -160,7 +160,7 @@ fn a_red_wall_stays_red_and_the_gains_rest_with_a_curve_or_without() {
         }
         rig.board.set_view(view);
         let first = after(&mut rig, 30);
-        for frame in frames(&mut rig, 20) {
+        for frame in frames(&mut rig, if view == View::Scene { 90 } else { 20 }) {
             for (gain, before) in balance(&frame).into_iter().zip(balance(&first)) {
                 assert_near(gain, before, 0.01, &what);
             }
