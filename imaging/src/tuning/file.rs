@@ -53,7 +53,7 @@ impl Tuning {
         let read = if text.len() > MOST_BYTES {
             let message = format!("is larger than {MOST_BYTES} bytes; check that it is a tuning");
             Err((None, message))
-        } else if text.trim_start().starts_with('{') {
+        } else if name.ends_with(".json") || text.trim_start().starts_with('{') {
             pi::read(text)
         } else {
             read(text)
