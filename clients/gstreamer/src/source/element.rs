@@ -189,6 +189,7 @@ impl ObjectImpl for Source {
         self.parent_constructed();
         self.obj().set_live(true);
         self.obj().set_format(gst::Format::Time);
+        (self.obj()).set_element_flags(gst::ElementFlags::PROVIDE_CLOCK);
     }
 }
 
@@ -201,6 +202,11 @@ impl ElementImpl for Source {
             gst::subclass::ElementMetadata::new("bayerd camera", "Source/Video", about, "bayerd")
         });
         Some(&METADATA)
+    }
+
+    /// Or the pipeline would take a sink's, and pipewiresink's stands still until it has shown a frame.
+    fn provide_clock(&self) -> Option<gst::Clock> {
+        Some(gst::SystemClock::obtain())
     }
 
     fn change_state(
