@@ -38,6 +38,8 @@ fn assert_is_720p_of_the_scene(rig: &Rig, input: &str) {
 #[ignore = "needs mediamtx"]
 fn rtsp_starts_on_demand_and_lets_the_camera_sleep() {
     let rig = rig();
+    // Slower than the configuration's limit.
+    rig.bayerctl("set frame_rate=10").succeeds();
     let (_server, port) = serve(&rig, "");
     assert_eq!(rig.bayerctl("--json list").json_lines()[0]["state"], "idle");
     assert_is_720p_of_the_scene(
@@ -56,4 +58,12 @@ fn the_manuals_recording_can_be_played() {
     let has_a_frame = "ffprobe -v error -show_packets recordings/front/*.mp4 | grep -c flags=K";
     until(|| shell(&rig, has_a_frame).output().unwrap().status.success());
     assert_is_720p_of_the_scene(&rig, "-i recordings/front/*.mp4");
+
+    let times = "ffprobe -v error -show_entries packet=pts_time -of csv=p=0 recordings/front/*.mp4";
+    let times = shell(&rig, times).succeeds();
+    let in_first_second = times.lines().filter(|time| time.starts_with("0.")).count();
+    assert!(
+        (1..=33).contains(&in_first_second),
+        "30 of the camera's 50: {times}"
+    );
 }
