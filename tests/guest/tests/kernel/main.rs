@@ -8,5 +8,6 @@ mod doctor;
 mod families;
 mod faults;
 mod kernel_driver;
+mod loopback;
 mod photograph;
 mod viewer;
