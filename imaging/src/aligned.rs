@@ -8,6 +8,7 @@ const LINE: usize = 64;
 pub(crate) struct Aligned<T> {
     storage: Vec<T>,
     start: usize,
+    end: usize,
 }
 
 impl<T: Pod> Aligned<T> {
@@ -16,10 +17,7 @@ impl<T: Pod> Aligned<T> {
         self.storage
             .resize(length + LINE / size_of::<T>(), T::zeroed());
         self.start = self.storage.as_ptr().addr().wrapping_neg() % LINE / size_of::<T>();
-    }
-
-    fn range(&self) -> std::ops::Range<usize> {
-        self.start..self.start + self.storage.len().saturating_sub(LINE / size_of::<T>())
+        self.end = self.start + length;
     }
 }
 
@@ -28,14 +26,13 @@ impl<T: Pod> std::ops::Deref for Aligned<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        &self.storage[self.range()]
+        &self.storage[self.start..self.end]
     }
 }
 
 impl<T: Pod> std::ops::DerefMut for Aligned<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        let range = self.range();
-        &mut self.storage[range]
+        &mut self.storage[self.start..self.end]
     }
 }

@@ -1,5 +1,6 @@
 """Prints the tables of docs/imaging.md. Run it through `scripts/bench pixels`."""
 
+import ctypes
 import math
 import os
 import re
@@ -28,6 +29,12 @@ BORDER = 10
 BILINEAR = cv2.COLOR_BayerGRBG2RGB
 VNG = cv2.COLOR_BayerGRBG2RGB_VNG
 EDGE_AWARE = cv2.COLOR_BayerGRBG2RGB_EA
+EVERYTHING = "best+colour+shading+defects+denoise"
+# What `measure` takes for `colour` and `denoise`: an IMX219 at a gain of 8.
+MATRIX = np.array(
+    [[2.223, -0.76, -0.463], [-0.683, 2.711, -1.028], [-0.261, -0.668, 1.929]]
+)
+GAINS, ELECTRONS, READ_NOISE = np.array([1.5, 1, 1.5]), 600, 2
 
 
 def mosaic(rgb: Array) -> Array:
@@ -101,6 +108,25 @@ def opencv_chain(samples: Array) -> Timer:
     return timed(chain)
 
 
+def turbojpeg(rgb: Array, quality: int, subsampling: int) -> Timer:
+    """libjpeg-turbo, with the accurate transform and into a buffer that is reused."""
+    library = ctypes.CDLL("libturbojpeg.so.0")
+    library.tjInitCompress.restype = ctypes.c_void_p
+    handle = ctypes.c_void_p(library.tjInitCompress())
+    height, width = rgb.shape[:2]
+    room = ctypes.create_string_buffer(8 * width * height)
+    file, length = ctypes.c_void_p(ctypes.addressof(room)), ctypes.c_ulong(len(room))
+    picture = (rgb.ctypes.data_as(ctypes.c_void_p), width, 0, height, 0)
+    settings = (subsampling, quality, 1024 | 4096)
+
+    def encode() -> None:
+        out = (ctypes.byref(file), ctypes.byref(length))
+        if library.tjCompress2(handle, *picture, *out, *settings) or room[0] != b"\xff":
+            raise RuntimeError("libjpeg-turbo failed")
+
+    return timed(encode)
+
+
 def bayer2rgb(samples: Array) -> float:
     """The least time that a frame spent in the element, by GStreamer's own tracer."""
     height, width = samples.shape
@@ -140,15 +166,43 @@ def table(head: list[str], rows: Iterable[Iterable[str]]) -> None:
     print(flush=True)
 
 
-def psnr(demosaic: Callable[[Array], Array], rgb: Array) -> float:
-    error = demosaic(mosaic(rgb)).astype(float) - rgb
+def psnr(shown: Array, rgb: Array) -> float:
+    error = shown.astype(float) - rgb
     inner = error[BORDER:-BORDER, BORDER:-BORDER]
     return 10 * math.log10(255**2 / np.mean(inner**2))
 
 
-def our_demosaic(name: str, samples: Array) -> Array:
-    frame = measure(name, "grbg8", samples, 0)[1]
+def developed(job: str, samples: Array) -> Array:
+    frame = measure(job, f"grbg{8 if samples.itemsize == 1 else 12}", samples, 0)[1]
     return np.frombuffer(frame, np.uint8).reshape(*samples.shape, 3)
+
+
+def sensed(rgb: Array, noisy: bool) -> Array:
+    """The 12-bit samples that a sensor would give of an sRGB picture."""
+    codes = rgb / 255
+    linear = np.where(codes <= 0.04045, codes / 12.92, ((codes + 0.055) / 1.055) ** 2.4)
+    light = mosaic(linear @ np.linalg.inv(MATRIX).T / GAINS).clip(0, 1)
+    if noisy:
+        random = np.random.default_rng(1)
+        read = random.normal(0, READ_NOISE, light.shape)
+        light = (random.poisson(ELECTRONS * light) + read) / ELECTRONS
+    return np.rint(256 + 3839 * light).clip(0, 4095).astype("<u2")
+
+
+def sensor_quality(sets: list[list[Array]], names: list[str]) -> None:
+    jobs = {
+        "Clean, `best`": ("best+colour", False),
+        "Clean, `best`, defects": ("best+colour+defects", False),
+        "Clean, `fast`": ("fast+colour", False),
+        "Noisy, `best`, defects, denoise": ("best+colour+defects+denoise", True),
+        "Noisy, `fast`, defects, denoise": ("fast+colour+defects+denoise", True),
+        "Noisy, `best`": ("best+colour", True),
+    }
+    rows = []
+    for name, (job, noisy) in jobs.items():
+        scores = [[psnr(developed(job, sensed(p, noisy)), p) for p in s] for s in sets]
+        rows.append([name, *(f"{np.mean(each):.2f}" for each in scores)])
+    table(["PSNR through a sensor, dB", *names], rows)
 
 
 def quality() -> None:
@@ -158,17 +212,19 @@ def quality() -> None:
         return
     pictures = [[cv2.imread(str(file))[..., ::-1] for file in files] for files in sets]
     methods: dict[str, Callable[[Array], Array]] = {
-        "`best`": partial(our_demosaic, "best"),
-        "`fast`": partial(our_demosaic, "fast"),
+        "`best`": partial(developed, "best"),
+        "`fast`": partial(developed, "fast"),
         "OpenCV bilinear": partial(cv2.cvtColor, code=BILINEAR),
         "OpenCV edge-aware": partial(cv2.cvtColor, code=EDGE_AWARE),
         "OpenCV VNG": partial(cv2.cvtColor, code=VNG),
     }
-    rows = [
-        [name, *(f"{np.mean([psnr(method, p) for p in s]):.2f}" for s in pictures)]
-        for name, method in methods.items()
-    ]
-    table(["PSNR, dB", f"Kodak ({len(sets[0])})", f"McMaster ({len(sets[1])})"], rows)
+    names = [f"Kodak ({len(sets[0])})", f"McMaster ({len(sets[1])})"]
+    sensor_quality(pictures, names)
+    rows = []
+    for name, method in methods.items():
+        scores = [[psnr(method(mosaic(p)), p) for p in s] for s in pictures]
+        rows.append([name, *(f"{np.mean(each):.2f}" for each in scores)])
+    table(["PSNR of a mosaic of sRGB codes, dB", *names], rows)
 
 
 def against_peers(size: tuple[int, int]) -> dict[str, str]:
@@ -190,8 +246,12 @@ def against_peers(size: tuple[int, int]) -> dict[str, str]:
             ours("best", "grbg8", narrow, "rgb"),
             opencv(VNG, narrow, runs=4),
         ),
-        "Whole pipeline with `fast`, 12 bits; OpenCV chain": (
-            ours("whole-fast", "grbg12", wide, "rgb"),
+        "`fast`, shading and matrix, 12 bits; OpenCV chain": (
+            ours("fast+colour+shading", "grbg12", wide, "rgb"),
+            opencv_chain(wide),
+        ),
+        "`best`, shading, matrix, defects and denoise; OpenCV chain": (
+            ours(EVERYTHING, "grbg12", wide, "rgb"),
             opencv_chain(wide),
         ),
     }
@@ -215,15 +275,33 @@ def against_copying(size: tuple[int, int]) -> dict[str, str]:
 def whole_pipeline(size: tuple[int, int]) -> dict[str, str]:
     wide = scene(size, 12)
     timers = {
-        "`fast` to `nv12`": ours("whole-fast", "grbg12", wide, "nv12"),
-        "`best` to `rgb`": ours("whole-best", "grbg12", wide, "rgb"),
-        "`best` to `rgb`, two threads": ours("whole-best", "grbg12", wide, "rgb", 2),
+        "`fast` to `nv12`": ours("fast+colour", "grbg12", wide, "nv12"),
+        "`best` to `rgb`": ours("best+colour", "grbg12", wide, "rgb"),
+        "`best` to `rgb`, two threads": ours("best+colour", "grbg12", wide, "rgb", 2),
         "`fast` to `rgb`, plain arrays": ours(
-            "whole-fast", "grbg12", wide, "rgb", 1, "portable"
+            "fast+colour", "grbg12", wide, "rgb", 1, "portable"
         ),
     }
     times = interleaved(*timers.values())
     return {name: f"{t * 1e3:.2f}" for name, t in zip(timers, times, strict=True)}
+
+
+def outputs() -> None:
+    wide = scene(SIZES[1], 12)
+    fast, best = (partial(ours, f"{n}+colour", "grbg12", wide) for n in ("fast", "best"))
+    rgb, three = developed("best+colour", wide), "rgb+nv12+gray8"
+    pairs = {
+        "`rgb`, `nv12` and `gray8`; `rgb` alone (`best`)": (best(three), best("rgb")),
+        "The same with `fast`": (fast(three), fast("rgb")),
+        "640x360 `rgb`; full-size `fast`": (best("rgb@640x360"), fast("rgb")),
+        "A `jpeg` frame; libjpeg-turbo": (best("jpeg"), turbojpeg(rgb, 85, 2)),
+        "A `.jpg` file; libjpeg-turbo": (best("rgb+jpeg"), turbojpeg(rgb, 92, 0)),
+    }
+    rows = []
+    for name, timers in pairs.items():
+        own, peer = interleaved(*timers)
+        rows.append([name, f"{own * 1e3:.2f}; {peer * 1e3:.2f}", f"{own / peer:.2f}"])
+    table(["Outputs of 1920x1080, 12 bits", "ms", "Ratio"], rows)
 
 
 def by_size(title: str, cells: Callable[[tuple[int, int]], dict[str, str]]) -> None:
@@ -234,7 +312,7 @@ def by_size(title: str, cells: Callable[[tuple[int, int]], dict[str, str]]) -> N
 
 def growth() -> None:
     frames = [scene(size, 12) for size in (SIZES[0], TEN_TIMES_THE_FIRST)]
-    jobs = {"Copy": "copy", "`fast`": "whole-fast", "`best`": "whole-best"}
+    jobs = {"Copy": "copy", "`fast`": "fast+colour", "`best`": "best+colour"}
     cells = []
     for job in jobs.values():
         small, large = interleaved(*(ours(job, "grbg12", f, "rgb") for f in frames))
@@ -249,4 +327,5 @@ if __name__ == "__main__":
     by_size("ms: ours; the peer's (speed-up)", against_peers)
     by_size("ms: unpacking and statistics; a copy (ratio)", against_copying)
     by_size("ms: whole pipeline, 12 bits", whole_pipeline)
+    outputs()
     growth()

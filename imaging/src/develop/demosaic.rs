@@ -3,7 +3,7 @@
 use super::band::Job;
 use super::bilinear;
 use super::directional::{self, Directional};
-use super::half::{self, Half};
+use super::half;
 use super::mend;
 use super::rows::{Cursor, Ring, Row, Sites};
 use crate::aligned::Aligned;
@@ -66,18 +66,17 @@ impl Reader {
 pub(super) struct Demosaicer {
     reader: Reader,
     cursor: Cursor,
-    surveyed: Cursor,
     /// The first row that was asked for.
     first: Option<isize>,
     bilinear: Ring<3>,
     directional: Directional,
-    half: Half,
+    half: Ring<4>,
 }
 
 impl Demosaicer {
     pub(super) fn start(&mut self, job: &Job<'_>) {
         let (width, height) = (job.source.width() as usize, job.source.height() as usize);
-        (self.reader.cursor, self.cursor, self.surveyed, self.first) = Default::default();
+        (self.reader.cursor, self.cursor, self.first) = Default::default();
         self.reader.samples.resize(width.next_multiple_of(STEP));
         if job.mending.is_some() {
             self.reader.unmended.resize(width, height);
@@ -88,7 +87,7 @@ impl Demosaicer {
                 self.bilinear.resize(width, height)
             }
             Route::Directional { .. } => self.directional.resize(width, height),
-            Route::Half { .. } => self.half.resize(width, height),
+            Route::Half { .. } => self.half.resize_for_quads(width, height),
         }
     }
 
@@ -116,23 +115,14 @@ impl Demosaicer {
                 }
                 self.directional.finish(set, y, Sites::new(red, y), rgb);
             }
-            Route::Half { red: Some(red) } => {
-                for y in self.surveyed.advance([2 * y - 1, 2 * y + 2], height) {
-                    for y in self
-                        .cursor
-                        .advance([y - half::REACH, y + half::REACH], height)
-                    {
-                        self.reader.row(job, y, self.half.mosaic.row_mut(y));
-                    }
-                    self.half.survey(set, red, y);
+            Route::Half { red } => {
+                for y in self.cursor.advance([2 * y - 1, 2 * y + 2], height) {
+                    self.reader.row(job, y, self.half.row_mut(y));
                 }
-                self.half.colour(set, red, y, rgb);
-            }
-            Route::Half { red: None } => {
-                for y in self.cursor.advance([2 * y, 2 * y + 1], height) {
-                    self.reader.row(job, y, self.half.mosaic.row_mut(y));
+                match red {
+                    Some(red) => half::colour(set, &self.half, red, y, rgb),
+                    None => half::grey(set, &self.half, y, &mut rgb[0]),
                 }
-                self.half.grey(set, y, &mut rgb[0]);
             }
         }
     }

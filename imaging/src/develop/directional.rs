@@ -198,7 +198,7 @@ impl Directional {
 /// Hamilton and Adams's estimate of a line's missing colour, less the sample that is there. A
 /// `share` of a quarter gives the whole of it.
 #[inline(always)]
-pub(super) fn difference<V: Vector>([a, b, here, d, e]: [V; 5], share: V) -> V {
+fn difference<V: Vector>([a, b, here, d, e]: [V; 5], share: V) -> V {
     ((b + d - here).shift_left(1) - a - e).scale(share)
 }
 

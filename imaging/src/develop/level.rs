@@ -5,12 +5,15 @@ use super::rows::Row;
 use super::shading::GainRows;
 use crate::aligned::Aligned;
 use crate::raw_format::position;
-use crate::simd::{Block, InstructionSet, STEP, Simd, Vector, dispatch};
+use crate::simd::{Block, InstructionSet, PREFETCH, STEP, Simd, Vector, dispatch};
 use crate::view::Storage;
 use crate::{Colour, DevelopParams, RawView, Tile, WordLayout, unpack};
 
 /// White between stages: 8-bit white with seven bits of fraction.
 pub(super) const WHITE: i16 = 255 << 7;
+
+/// The low bits that are 0 in every white and pedestal.
+const WHOLE_BITS: u8 = 5;
 
 /// The scale of the stage's output.
 #[derive(Clone, Copy, Debug, Default)]
@@ -137,10 +140,10 @@ impl Levels {
         spare: &mut [u16],
         out: &mut Row,
     ) {
-        let [first, end] =
-            [y, y + 1].map(|y| self.defects.partition_point(|at| (at.0 as usize) < y));
+        let below = &self.defects[self.defects.partition_point(|at| (at.0 as usize) < y)..];
+        let defects = &below[..below.partition_point(|at| at.0 as usize == y)];
         let width = source.width() as usize;
-        let plain = first == end
+        let plain = defects.is_empty()
             && width.is_multiple_of(2)
             && source.storage() == Storage::Words(WordLayout::default());
         let samples = match source.row_onwards(y).get(..size_of_val(spare)) {
@@ -148,7 +151,7 @@ impl Levels {
             _ => {
                 let words = bytemuck::cast_slice_mut(&mut spare[..width]);
                 unpack::word_row(set, source, 0, y, words);
-                for &(y, x) in &self.defects[first..end] {
+                for &(y, x) in defects {
                     if let Some(sample) = self.replacement(source, x, y) {
                         spare[x as usize] = sample;
                     }
@@ -243,8 +246,32 @@ impl<'a, V: Vector> Columns<'a, V> {
     }
 }
 
+/// The usual cases each get a loop of their own, without the steps that they do not need.
 #[inline(always)]
 fn level<S: Simd>(simd: S, levels: &Levels, y: usize, samples: &[u8], out: &mut Row) {
+    let row = (levels, y, samples);
+    let (shaded, roots) = (levels.shading.in_use, levels.range.pedestal.is_some());
+    let huge = levels.gains.iter().any(|gain| gain.bits > WHOLE_BITS);
+    match (
+        huge || levels.lifted.is_some() || levels.shifts[1] > 0,
+        shaded,
+        roots,
+    ) {
+        (true, ..) => level_row(simd, row, [true, shaded, roots], out),
+        (_, false, false) => level_row(simd, row, [false, false, false], out),
+        (_, false, true) => level_row(simd, row, [false, false, true], out),
+        (_, true, false) => level_row(simd, row, [false, true, false], out),
+        (_, true, true) => level_row(simd, row, [false, true, true], out),
+    }
+}
+
+#[inline(always)]
+fn level_row<S: Simd>(
+    simd: S,
+    (levels, y, samples): (&Levels, usize, &[u8]),
+    [unusual, shaded, roots]: [bool; 3],
+    out: &mut Row,
+) {
     let samples = samples.as_chunks().0.as_chunks().0;
     let steps = samples.len();
     let columns = [
@@ -262,24 +289,32 @@ fn level<S: Simd>(simd: S, levels: &Levels, y: usize, samples: &[u8], out: &mut 
         simd.splat(pedestal.unwrap_or(0)),
         f32::from(white).powi(2) / f32::from(WHITE),
     );
-    let (shaded, raise) = (levels.shading.around(y).is_some(), simd.splat(1 << left));
-    let greens = (levels.lifted).map(|green| [0, 1].map(|x| green[position(x, y)]));
+    let raise = simd.splat(1 << left);
+    let greens = (levels.lifted).map(|green| green.as_chunks().0[y % 2]);
     let [even_out, odd_out] = out.halves_mut(0);
     let (even_out, odd_out) = (&mut even_out[..steps], &mut odd_out[..steps]);
-    for (step, [first, second]) in samples.iter().enumerate() {
+    for step in 0..steps {
+        let [first, second] = &samples[step];
+        simd.prefetch(first.as_ptr().wrapping_add(PREFETCH));
         let mut first = (simd.load_bytes(first) & mask)
             .unsigned_min(ceiling)
             .times(raise);
         let mut second = (simd.load_bytes(second) & mask)
             .unsigned_min(ceiling)
             .times(raise);
-        if right > 0 {
+        if unusual {
             (first, second) = (first.shift_right(right), second.shift_right(right));
         }
         let raw = first.unzip(second);
-        let mut even = (columns[0].light(simd, raw[0], step, shaded) + base).unsigned_min(top);
-        let mut odd = (columns[1].light(simd, raw[1], step, shaded) + base).unsigned_min(top);
-        if let Some(green) = greens {
+        let mut even = columns[0].light(simd, raw[0], step, shaded);
+        let mut odd = columns[1].light(simd, raw[1], step, shaded);
+        if roots {
+            (even, odd) = (even + base, odd + base);
+        }
+        if unusual {
+            (even, odd) = (even.unsigned_min(top), odd.unsigned_min(top));
+        }
+        if unusual && let Some(green) = greens {
             // A clipped green is white, and a clipped red or blue is no darker than the green beside it.
             let clipped = [raw[0].exceeds(unclipped), raw[1].exceeds(unclipped)];
             let lifted = [even.max(top & clipped[0]), odd.max(top & clipped[1])];
@@ -289,7 +324,7 @@ fn level<S: Simd>(simd: S, levels: &Levels, y: usize, samples: &[u8], out: &mut 
                 _ => lifted.into(),
             };
         }
-        if pedestal.is_some() {
+        if roots {
             (even, odd) = (even.root(root_scale), odd.root(root_scale));
         }
         (even_out[step], odd_out[step]) = (even.to_block(), odd.to_block());

@@ -10,7 +10,7 @@ use crate::simd::{Block, LANES, STEP};
 const REACH: usize = 3;
 
 /// Reflects an index about the first and last of `length`, which keeps its colour.
-#[inline]
+#[inline(always)]
 pub(super) fn mirror(index: isize, length: usize) -> usize {
     let index = index.unsigned_abs();
     index.min(2 * (length - 1) - index)
@@ -55,20 +55,20 @@ impl Row {
         self.words[self.index(column as isize)]
     }
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, column: isize) -> usize {
         let half = (column & 1) as usize * (self.blocks + 2);
         ((half + 1) * LANES).wrapping_add_signed(column >> 1)
     }
 
     /// Every second column, from `first` on.
-    #[inline]
+    #[inline(always)]
     pub(super) fn columns(&self, first: isize) -> &[Block] {
         &self.words[self.index(first)..].as_chunks().0[..self.blocks]
     }
 
     /// The columns of `parity`, and then the others.
-    #[inline]
+    #[inline(always)]
     pub(super) fn halves_mut(&mut self, parity: isize) -> [&mut [Block]; 2] {
         let (even, odd) = self.words.as_chunks_mut().0.split_at_mut(self.blocks + 2);
         let (even, odd) = (&mut even[1..=self.blocks], &mut odd[1..=self.blocks]);
@@ -79,7 +79,7 @@ impl Row {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn columns_mut(&mut self, parity: isize) -> &mut [Block] {
         let [columns, _] = self.halves_mut(parity);
         columns
@@ -97,7 +97,7 @@ impl Row {
     /// Continues the row past both ends with its reflection.
     pub(super) fn mirror_ends(&mut self) {
         let last = self.width as isize - 1;
-        for distance in 1..=REACH as isize {
+        for distance in 1..REACH as isize + 1 {
             for (to, from) in [(-distance, distance), (last + distance, last - distance)] {
                 let (to, from) = (self.index(to), self.index(from));
                 self.words[to] = self.words[from];
@@ -135,30 +135,41 @@ impl<const N: usize> Ring<N> {
         self.height = height;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn row(&self, y: isize) -> &Row {
         &self.rows[mirror(y, self.height) % N]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn row_mut(&mut self, y: isize) -> &mut Row {
         &mut self.rows[y as usize % N]
     }
 
     /// Every second pixel of row `y`, from column `x` on.
+    #[inline(always)]
     pub(super) fn at(&self, x: isize, y: isize) -> &[Block] {
         self.row(y).columns(x)
     }
 
     /// The same for `M` neighbours in a row, centred on `x`.
+    #[inline(always)]
     pub(super) fn across<const M: usize>(&self, x: isize, y: isize) -> [&[Block]; M] {
         let row = self.row(y);
-        from_fn(|index| row.columns(x + index as isize - M as isize / 2))
+        let mut line = [&[][..]; M];
+        for (x, columns) in (x - M as isize / 2..).zip(&mut line) {
+            *columns = row.columns(x);
+        }
+        line
     }
 
     /// The same for `M` neighbours in a column, centred on `y`.
+    #[inline(always)]
     pub(super) fn down<const M: usize>(&self, x: isize, y: isize) -> [&[Block]; M] {
-        from_fn(|index| self.row(y + index as isize - M as isize / 2).columns(x))
+        let mut line = [&[][..]; M];
+        for (y, columns) in (y - M as isize / 2..).zip(&mut line) {
+            *columns = self.at(x, y);
+        }
+        line
     }
 }
 

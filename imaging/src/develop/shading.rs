@@ -56,7 +56,7 @@ impl Shading {
 /// A [`Shading`] spread over the columns of one shape of frame. It is kept while both stay.
 #[derive(Debug, Default)]
 pub(super) struct GainRows {
-    in_use: bool,
+    pub(super) in_use: bool,
     made_for: Option<(Arc<Shading>, Size, Tile)>,
     /// For each tile position and each row of nodes, its columns' gains as fractions of the peak.
     fractions: [Aligned<Block>; 4],

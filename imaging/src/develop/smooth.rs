@@ -144,7 +144,7 @@ pub(super) fn subtract<S: Simd>(simd: S, rows: [&[Block]; 2], out: &mut [Block])
 
 /// A quarter of the way, which is how far the pixels of a picture lie from those of its half.
 #[inline(always)]
-pub(super) fn between<S: Simd>(simd: S, near: S::Vector, far: S::Vector) -> S::Vector {
+fn between<S: Simd>(simd: S, near: S::Vector, far: S::Vector) -> S::Vector {
     near + (far - near).scale(simd.splat(QUARTER))
 }
 

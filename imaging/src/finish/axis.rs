@@ -1,7 +1,10 @@
 //! Which pixels of a line make each pixel of the scaled line.
 
-/// What the weights of a pixel add up to. A byte times this fits a word.
-pub(super) const UNIT: i16 = 256;
+/// The weights of a pixel add up to two to this power, so that each fits a signed byte.
+pub(super) const UNIT_BITS: u8 = 6;
+
+/// The square of the radius of a triangle that blurs about as those weights do.
+const SMOOTHING: f64 = 1.25;
 
 /// A stretch of a line of pixels, and the pixels that it becomes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -14,6 +17,8 @@ pub(super) struct Axis {
     /// Source pixels for each of the output's.
     pub(super) ratio: f64,
     pub(super) outputs: usize,
+    /// Whether the pixels were made with weights of 1, 3, 3 and 1, which is part of the filtering.
+    pub(super) smoothed: bool,
     reversed: bool,
 }
 
@@ -27,6 +32,7 @@ impl Axis {
             inset: f64::from(start % samples) / f64::from(samples),
             ratio: f64::from(length) / f64::from(samples) / f64::from(outputs),
             outputs: outputs as usize,
+            smoothed: false,
             reversed,
         }
     }
@@ -37,6 +43,7 @@ impl Axis {
             touched: self.touched.div_ceil(2),
             inset: self.inset / 2.0,
             ratio: self.ratio / 2.0,
+            smoothed: true,
             ..self
         }
     }
@@ -48,22 +55,24 @@ impl Axis {
     /// The neighbouring pixels of `output`, counted from the first touched, with their weights.
     ///
     /// The filter is a triangle as wide as two output pixels, or two source pixels if that is more.
-    pub(super) fn taps(&self, output: usize) -> impl Iterator<Item = (usize, i16)> {
+    /// It is narrower for smoothed pixels, so that both together blur as much.
+    pub(super) fn taps(&self, output: usize) -> impl Iterator<Item = (usize, u8)> {
         let place = match self.reversed {
             true => self.outputs - 1 - output,
             false => output,
         };
         let centre = self.inset + (place as f64 + 0.5) * self.ratio - 0.5;
-        let radius = self.ratio.max(1.0);
+        let done = if self.smoothed { SMOOTHING } else { 0.0 };
+        let radius = (self.ratio * self.ratio - done).max(1.0).sqrt();
         let first = (centre - radius + 1.0) as usize;
         let pixels = first..self.touched.min((centre + radius + (1.0 - 1e-6)) as usize);
         let height = move |pixel: usize| radius - (pixel as f64 - centre).abs();
-        let unit = f64::from(UNIT) / pixels.clone().map(height).sum::<f64>();
+        let unit = f64::from(1 << UNIT_BITS) / pixels.clone().map(height).sum::<f64>();
         // Rounding the running sum keeps the total exact.
         let (mut sum, mut given) = (0.5, 0);
         pixels.map(move |pixel| {
             sum += height(pixel) * unit;
-            let weight = sum as i16 - given;
+            let weight = sum as u8 - given;
             given += weight;
             (pixel, weight)
         })

@@ -1,26 +1,25 @@
 //! Cropping, scaling and mirroring, a row at a time: first down the columns, then along the row.
 
-use super::axis::{Axis, UNIT};
+use super::axis::{Axis, UNIT_BITS};
 use crate::aligned::Aligned;
 use crate::pack::{Canvas, PlanarRow};
-use crate::simd::{Block, InstructionSet, LANES, STEP, Simd, Vector, dispatch};
+use crate::simd::{InstructionSet, LANES, PREFETCH, STEP, Simd, Vector, dispatch};
 use crate::{Developed, Framing, Orientation};
 
 const TAPS: usize = 4;
+const HALF_UNIT: i16 = 1 << (UNIT_BITS - 1);
 
 /// Up to this ratio, an output has [`TAPS`] taps at most, and those of eight outputs lie within 16
 /// pixels. A longer row is first halved.
 const GREATEST_RATIO: f64 = 1.7;
 
-/// Makes `pick` fill a word's high byte with zero.
-const ZERO_ABOVE: i16 = i16::MIN;
-
 /// How a vector of outputs is made: each half picks its taps from a window of 16 pixels.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(32))]
 struct Gather {
-    first_taps: Block,
-    weights: [Block; TAPS],
+    /// Each word has two taps, or their weights.
+    taps: [[u8; STEP]; TAPS / 2],
+    weights: [[u8; STEP]; TAPS / 2],
     windows: [usize; 2],
 }
 
@@ -32,7 +31,7 @@ pub(super) struct Resampler {
     /// Two for each step of the output, or none if the columns stay as they are.
     gathers: Vec<[Gather; 2]>,
     /// Where the rows that make the current one start, with their weights.
-    sources: Vec<(usize, i16)>,
+    sources: Vec<(usize, u8)>,
     /// A row of the source's width, with a spare step before it and two behind.
     line: Aligned<u8>,
     pair: [PlanarRow; 2],
@@ -46,6 +45,8 @@ impl Resampler {
         let samples = picture.scale().samples();
         self.across = Axis::new(crop.x, crop.width, samples, size.width, reversed[0]);
         self.down = Axis::new(crop.y, crop.height, samples, size.height, reversed[1]);
+        self.across.smoothed = samples > 1 && !picture.is_grey();
+        self.down.smoothed = self.across.smoothed;
         let steps = self.across.touched.div_ceil(STEP);
         self.line.resize((steps + 3) * STEP);
         for row in &mut self.pair {
@@ -98,22 +99,21 @@ impl Gather {
     fn new(axis: &Axis, starts: [usize; 2]) -> Self {
         let mut gather = Self::default();
         for (half, start) in starts.into_iter().enumerate() {
-            let mut firsts = [usize::MAX; LANES / 2];
-            for (place, output) in (start..axis.outputs).take(LANES / 2).enumerate() {
-                for (tap, (pixel, weight)) in axis.taps(output).enumerate() {
-                    firsts[place] = firsts[place].min(pixel);
-                    gather.weights[tap][half * LANES / 2 + place] = weight;
-                }
-            }
-            let window = firsts.into_iter().fold(axis.touched, usize::min);
+            let outputs = start..axis.outputs.min(start + LANES / 2);
+            let first = |output| Some(axis.taps(output).next()?.0);
+            let ends = [outputs.clone().next(), outputs.clone().next_back()];
+            let window = ends
+                .into_iter()
+                .flatten()
+                .filter_map(first)
+                .min()
+                .unwrap_or(0);
             gather.windows[half] = window;
-            for (lane, first) in (half * LANES / 2..).zip(firsts) {
-                let within = if first == usize::MAX {
-                    0
-                } else {
-                    first - window
-                };
-                gather.first_taps[lane] = within as i16 | ZERO_ABOVE;
+            for (word, output) in (half * LANES / 2..).zip(outputs) {
+                for (tap, (pixel, weight)) in axis.taps(output).enumerate() {
+                    gather.taps[tap / 2][2 * word + tap % 2] = (pixel - window) as u8;
+                    gather.weights[tap / 2][2 * word + tap % 2] = weight;
+                }
             }
         }
         gather
@@ -123,46 +123,67 @@ impl Gather {
     fn apply<S: Simd>(&self, simd: S, row: &[u8]) -> S::Vector {
         let window = |half: usize| &row[self.windows[half]..][..16].as_chunks().0[0];
         let pixels = simd.load_halves(window(0), window(1));
-        let (mut taps, mut sum) = (simd.load(&self.first_taps), simd.splat(UNIT / 2));
-        for weights in &self.weights {
-            sum = sum + pixels.pick(taps).times(simd.load(weights));
-            taps = taps + simd.splat(1);
+        let mut sum = simd.splat(HALF_UNIT);
+        for (taps, weights) in self.taps.iter().zip(&self.weights) {
+            sum = sum
+                + pixels
+                    .pick(simd.load_bytes(taps))
+                    .weigh_bytes(simd.load_bytes(weights));
         }
-        sum.shift_right(8)
+        sum.shift_right(UNIT_BITS)
     }
 }
 
+/// Two rows, and a word of their weights.
+type RowPair<'a> = ([&'a [[u8; STEP]]; 2], i16);
+
 #[inline(always)]
-fn blend_rows<S: Simd>(simd: S, plane: &[u8], sources: &[(usize, i16)], out: &mut [[u8; STEP]]) {
+fn row_pair<'a>(plane: &'a [u8], sources: &[(usize, u8)], steps: usize) -> RowPair<'a> {
+    let (first, second) = (sources[0], *sources.get(1).unwrap_or(&(sources[0].0, 0)));
+    let row = |start: usize| &plane[start..].as_chunks().0[..steps];
+    (
+        [row(first.0), row(second.0)],
+        i16::from_le_bytes([first.1, second.1]),
+    )
+}
+
+#[inline(always)]
+fn blend_rows<S: Simd>(simd: S, plane: &[u8], sources: &[(usize, u8)], out: &mut [[u8; STEP]]) {
     let steps = out.len();
-    let row = |start: usize| &plane[start..].as_chunks::<STEP>().0[..steps];
-    let tap = |index: usize| (row(sources[index].0), sources[index].1);
+    let pair = |sources| row_pair(plane, sources, steps);
     // A known number of rows keeps their addresses and weights in registers.
     match sources.len() {
-        1 => out.copy_from_slice(tap(0).0),
-        2 => weigh_rows(simd, [0, 1].map(tap).into_iter(), out),
-        3 => weigh_rows(simd, [0, 1, 2].map(tap).into_iter(), out),
-        4 => weigh_rows(simd, [0, 1, 2, 3].map(tap).into_iter(), out),
-        count => weigh_rows(simd, (0..count).map(tap), out),
+        1 => out.copy_from_slice(pair(sources).0[0]),
+        2 => weigh_rows(simd, [pair(sources)].iter().copied(), out),
+        3 | 4 => weigh_rows(
+            simd,
+            [pair(sources), pair(&sources[2..])].iter().copied(),
+            out,
+        ),
+        _ => weigh_rows(simd, sources.chunks(2).map(pair), out),
     }
 }
 
 #[inline(always)]
 fn weigh_rows<'a, S: Simd>(
     simd: S,
-    rows: impl Iterator<Item = (&'a [[u8; STEP]], i16)> + Clone,
+    pairs: impl Iterator<Item = RowPair<'a>> + Clone,
     out: &mut [[u8; STEP]],
 ) {
     for (step, out) in out.iter_mut().enumerate() {
-        let [mut even, mut odd] = [simd.splat(UNIT / 2); 2];
-        for (row, weight) in rows.clone() {
-            let (pixels, weight) = (simd.load_split(&row[step]), simd.splat(weight));
-            (even, odd) = (
-                even + pixels[0].times(weight),
-                odd + pixels[1].times(weight),
-            );
+        let [mut low, mut high] = [simd.splat(HALF_UNIT); 2];
+        for ([first, second], weights) in pairs.clone() {
+            simd.prefetch(second[step].as_ptr().wrapping_add(PREFETCH));
+            let pixels = simd
+                .load_bytes(&first[step])
+                .widen(simd.load_bytes(&second[step]));
+            low = low + pixels[0].weigh_bytes(simd.splat(weights));
+            high = high + pixels[1].weigh_bytes(simd.splat(weights));
         }
-        *out = (even.shift_right(8) | (odd & simd.splat(!0xff))).to_bytes();
+        *out = low
+            .shift_right(UNIT_BITS)
+            .narrow(high.shift_right(UNIT_BITS))
+            .to_bytes();
     }
 }
 

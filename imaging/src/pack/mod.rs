@@ -77,7 +77,7 @@ impl<'a> Canvas<'a> {
         let format = self.format;
         let [first, second, third] = self.row(y);
         match format {
-            Some(Format::Rgb) => Some(Sink::Rgb(first)),
+            Some(Format::Rgb) => Some(Sink::Rgb(first, None)),
             Some(Format::Bgrx) => Some(Sink::Bgrx(first)),
             Some(Format::Bayer8 | Format::Gray8) | None if grey => Some(Sink::Grey(first)),
             None => Some(Sink::planar([first, second, third])),
@@ -121,10 +121,21 @@ pub(crate) fn write_row(
     {
         return make(sink);
     }
-    make(row.sink());
+    // Writing a long row while its pixels are made hides the wait for memory.
+    let early =
+        (canvases.iter()).position(|canvas| canvas.format == Some(Format::Rgb) && !row.is_grey());
+    match (early, row.sink()) {
+        (Some(index), Sink::Planar(kept)) => {
+            let [out, ..] = canvases[index].row(y);
+            make(Sink::Rgb(out, Some(kept)));
+        }
+        (_, sink) => make(sink),
+    }
     row.repeat_last_column();
-    for canvas in canvases {
-        canvas.pack(set, y, pair);
+    for (index, canvas) in canvases.iter_mut().enumerate() {
+        if early != Some(index) {
+            canvas.pack(set, y, pair);
+        }
     }
 }
 

@@ -1,23 +1,28 @@
 //! Where a row of pixels goes as it is made.
 
 use crate::aligned::Aligned;
-use crate::simd::{InstructionSet, STEP, Simd, Vector, dispatch, store_clipped, store_tail};
+use crate::simd::{
+    InstructionSet, PREFETCH, STEP, Simd, Vector, dispatch, store_clipped, store_tail,
+};
 
-/// How far ahead of the stores their cache lines are asked for, in bytes.
-const PREFETCH: usize = 2048;
+type Channels<'a> = [&'a mut [[u8; STEP]]; 3];
 
-/// Where one row of pixels goes.
+/// Where one row of pixels goes. `Rgb` may go to three channels as well.
 pub(crate) enum Sink<'a> {
-    Rgb(&'a mut [u8]),
+    Rgb(&'a mut [u8], Option<Channels<'a>>),
     Bgrx(&'a mut [u8]),
     /// One channel is enough, as all are the same.
     Grey(&'a mut [u8]),
-    Planar([&'a mut [[u8; STEP]]; 3]),
+    Planar(Channels<'a>),
 }
 
 impl<'a> Sink<'a> {
-    pub(super) fn planar(channels: [&'a mut [u8]; 3]) -> Self {
-        Self::Planar(channels.map(|row| row.as_chunks_mut().0))
+    pub(super) fn planar([r, g, b]: [&'a mut [u8]; 3]) -> Self {
+        Self::Planar([
+            r.as_chunks_mut().0,
+            g.as_chunks_mut().0,
+            b.as_chunks_mut().0,
+        ])
     }
 }
 
@@ -25,33 +30,54 @@ impl<'a> Sink<'a> {
 #[inline(always)]
 pub(crate) fn emit<S: Simd>(
     simd: S,
-    mut sink: Sink<'_>,
+    sink: Sink<'_>,
     steps: usize,
     pixels: impl Fn(usize) -> [S::Vector; 3],
 ) {
-    for step in 0..steps {
-        let [r, g, b] = pixels(step);
-        match &mut sink {
-            Sink::Rgb(row) => store(
-                simd,
-                row,
-                step,
-                #[inline(always)]
-                |out| Vector::interleave3([r, g, b], out),
-            ),
-            Sink::Bgrx(row) => store(
-                simd,
-                row,
-                step,
-                #[inline(always)]
-                |out| Vector::interleave4([b, g, r, simd.splat(-1)], out),
-            ),
-            Sink::Grey(row) => store_clipped(g.to_bytes(), row, step.wrapping_mul(STEP)),
-            Sink::Planar([red, green, blue]) => {
-                (red[step], green[step], blue[step]) = (r.to_bytes(), g.to_bytes(), b.to_bytes());
+    match sink {
+        Sink::Rgb(row, mut channels) => {
+            for step in 0..steps {
+                let rgb = keep(pixels(step), step, channels.as_mut());
+                store(
+                    simd,
+                    row,
+                    step,
+                    #[inline(always)]
+                    |out| Vector::interleave3(rgb, out),
+                );
+            }
+        }
+        Sink::Bgrx(row) => {
+            for step in 0..steps {
+                let [r, g, b] = pixels(step);
+                store(
+                    simd,
+                    row,
+                    step,
+                    #[inline(always)]
+                    |out| Vector::interleave4([b, g, r, simd.splat(-1)], out),
+                );
+            }
+        }
+        Sink::Grey(row) => {
+            for step in 0..steps {
+                store_clipped(pixels(step)[1].to_bytes(), row, step.wrapping_mul(STEP));
+            }
+        }
+        Sink::Planar(mut channels) => {
+            for step in 0..steps {
+                keep(pixels(step), step, Some(&mut channels));
             }
         }
     }
+}
+
+#[inline(always)]
+fn keep<V: Vector>([r, g, b]: [V; 3], step: usize, channels: Option<&mut Channels<'_>>) -> [V; 3] {
+    if let Some([red, green, blue]) = channels {
+        (red[step], green[step], blue[step]) = (r.to_bytes(), g.to_bytes(), b.to_bytes());
+    }
+    [r, g, b]
 }
 
 #[inline(always)]

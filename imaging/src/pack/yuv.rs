@@ -1,7 +1,7 @@
 //! Luma and chroma by ITU-R BT.601.
 
 use super::PlanarRow;
-use crate::simd::{InstructionSet, LANES, STEP, Simd, Vector, dispatch, store_clipped};
+use crate::simd::{InstructionSet, LANES, PREFETCH, STEP, Simd, Vector, dispatch, store_clipped};
 
 /// The weights of red, green and blue in 32768ths, and the code of black or of grey.
 type Weights = ([i16; 3], i16);
@@ -53,14 +53,15 @@ fn weigh_pixels<S: Simd>(simd: S, weights: Weights, row: &PlanarRow, out: &mut [
         let even = [r[0].shift_left(7), g[0].shift_left(7), b[0].shift_left(7)];
         let odd = [r[1].shift_left(7), g[1].shift_left(7), b[1].shift_left(7)];
         let codes = weigh(simd, weights, even) | weigh(simd, weights, odd).shift_left(8);
+        simd.prefetch(out.as_ptr().wrapping_add(step * STEP + PREFETCH));
         store_clipped(codes.to_bytes(), out, step * STEP);
     }
 }
 
 #[inline(always)]
 fn block_mean<S: Simd>(simd: S, top: &[u8; STEP], bottom: &[u8; STEP]) -> S::Vector {
-    let ([a, b], [c, d]) = (simd.load_split(top), simd.load_split(bottom));
-    (a + b + c + d).shift_left(5)
+    let weights = simd.splat_byte(1 << 5);
+    simd.load_bytes(top).weigh_bytes(weights) + simd.load_bytes(bottom).weigh_bytes(weights)
 }
 
 #[inline(always)]
@@ -75,6 +76,7 @@ fn weigh_blocks<S: Simd>(simd: S, [top, bottom]: [&PlanarRow; 2], mut out: Chrom
         let (cb, cr) = (weigh(simd, CB, mean), weigh(simd, CR, mean));
         match &mut out {
             Chroma::Interleaved(row) => {
+                simd.prefetch(row.as_ptr().wrapping_add(step * STEP + PREFETCH));
                 store_clipped((cb | cr.shift_left(8)).to_bytes(), row, step * STEP);
             }
             Chroma::Planar(blue, red) => {

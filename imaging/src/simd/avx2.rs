@@ -163,6 +163,7 @@ impl Vector for Ymm {
         times = _mm256_mullo_epi16,
         scale = _mm256_mulhrs_epi16,
         byte_mean = _mm256_avg_epu8,
+        weigh_bytes = _mm256_maddubs_epi16,
         byte_min = _mm256_min_epu8,
         byte_saturating_add = _mm256_adds_epu8,
         pick = _mm256_shuffle_epi8,
@@ -215,10 +216,15 @@ impl Vector for Ymm {
 
     #[inline(always)]
     fn unzip(self, next: Self) -> [Self; 2] {
-        const EVEN_FIRST: [u8; 16] = [0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15];
-        let order = Self(cast([EVEN_FIRST; 2]));
-        let (a, b) = (self.pick(order).0, next.pick(order).0);
-        let (even, odd) = avx2!((_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)));
+        let (a, b, low) = (self.0, next.0, avx2!(_mm256_set1_epi32(0xffff)));
+        let even = avx2!(_mm256_packus_epi32(
+            _mm256_and_si256(a, low),
+            _mm256_and_si256(b, low)
+        ));
+        let odd = avx2!(_mm256_packus_epi32(
+            _mm256_srli_epi32::<16>(a),
+            _mm256_srli_epi32::<16>(b)
+        ));
         [
             Self(avx2!(_mm256_permute4x64_epi64::<UNSCRAMBLE>(even))),
             Self(avx2!(_mm256_permute4x64_epi64::<UNSCRAMBLE>(odd))),

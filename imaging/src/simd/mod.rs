@@ -21,6 +21,9 @@ pub(crate) const LANES: usize = 16;
 /// The pixels that one step of a kernel covers: a vector of bytes, or two of words.
 pub(crate) const STEP: usize = 2 * LANES;
 
+/// How far ahead in a frame its cache lines are asked for, in bytes.
+pub(crate) const PREFETCH: usize = 2048;
+
 /// A vector in memory.
 pub(crate) type Block = [i16; LANES];
 
@@ -107,6 +110,8 @@ pub(crate) trait Vector:
 
     /// The mean of bytes, rounded up.
     fn byte_mean(self, other: Self) -> Self;
+    /// In each word, the sum of its bytes times those of `weights`, which add up to 127 at most.
+    fn weigh_bytes(self, weights: Self) -> Self;
     fn byte_min(self, other: Self) -> Self;
     fn byte_saturating_add(self, other: Self) -> Self;
     /// In each half, the bytes at `indices`, which are below 16, or 128 for a zero.

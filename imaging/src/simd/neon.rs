@@ -146,6 +146,21 @@ impl Vector for Pair {
     }
 
     #[inline(always)]
+    fn weigh_bytes(self, weights: Self) -> Self {
+        let low = |half: usize| {
+            neon!(vmull_u8(
+                vget_low_u8(self.0[half]),
+                vget_low_u8(weights.0[half])
+            ))
+        };
+        let (low, high) = (
+            Self(cast([low(0), low(1)])),
+            halves!(vmull_high_u8(self, weights)),
+        );
+        halves!(vpaddq_u16(low, high))
+    }
+
+    #[inline(always)]
     fn negated(self) -> Self {
         halves!(vnegq_s16(self))
     }

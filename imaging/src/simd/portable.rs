@@ -76,6 +76,7 @@ impl Vector for Array {
         scale = |a, b| ((i32::from(a) * i32::from(b) + 0x4000) >> 15) as i16
     );
     lanewise!([u16; LANES]:
+        weigh_bytes = |a: u16, b: u16| (a & 0xff) * (b & 0xff) + (a >> 8) * (b >> 8),
         unsigned_min = Ord::min,
         unsigned_excess = u16::saturating_sub,
         mean = |a, b| ((u32::from(a) + u32::from(b) + 1) >> 1) as u16

@@ -1,6 +1,6 @@
 //! The three demosaics.
 
-use bayerd_imaging::{Colour, Tile};
+use bayerd_imaging::Colour;
 
 use super::{Plane, WHITE, colour, mean, scale};
 use crate::frames::Frame;
@@ -96,47 +96,28 @@ pub fn directional(frame: &Frame, mosaic: &Plane) -> [Plane; 3] {
 }
 
 pub fn half(frame: &Frame, mosaic: &Plane) -> [Plane; 3] {
-    // At a coloured site, how far it is below green. At the green one beside it, their mean green.
-    let surveyed = mosaic.alike(&|own, y| {
-        let x = own ^ i32::from(colour(frame, own, y) == Colour::Green);
-        let (here, beside) = (mosaic.at(x, y), mosaic.at(x ^ 1, y));
-        let [across, down] = [(1, 0), (0, 1)].map(|(dx, dy)| {
-            let m = |step: i32| mosaic.at(x + step * dx, y + step * dy);
-            scale(2 * (m(-1) + m(1) - here) - m(-2) - m(2), 1 << 12)
-        });
-        let doubt = (across - down).abs();
-        let leeway = (2 * doubt - mean(here, beside) / 16).clamp(0, doubt);
-        let below = across + down - (across + down).clamp(-leeway, leeway);
-        if x == own {
-            below
-        } else {
-            mean((here + below).max(0), beside)
-        }
-    });
-    [Colour::Red, Colour::Green, Colour::Blue].map(|wanted| {
+    [0, 1, 3].map(|wanted| {
         mosaic.halved(&|x, y| {
-            if frame.format.tile() == Tile::Mono {
-                return mosaic.quad(x, y);
+            let at = |right: i32, down: i32| mosaic.at(2 * x + right, 2 * y + down);
+            let Some(red) = frame.format.tile().red() else {
+                return mean(mean(at(0, 0), at(1, 0)), mean(at(0, 1), at(1, 1)));
+            };
+            let centred = [0, 1, 2, 3].map(|site| {
+                let (right, down) = ((red as i32 ^ site) % 2, (red as i32 ^ site) / 2);
+                let (across, beyond) = (2 - 3 * right, 2 - 3 * down);
+                let (near, sides) = (at(right, down), mean(at(across, down), at(right, beyond)));
+                mean(
+                    near,
+                    mean(mean(mean(near, at(across, beyond)), sides), sides),
+                )
+            });
+            let green = mean(centred[1], centred[2]);
+            let doubt = green - centred[1].min(centred[2]);
+            let leeway = (2 * doubt - green / 32).clamp(0, doubt);
+            match wanted {
+                1 => green,
+                _ => green.clamp(centred[wanted] - leeway, centred[wanted] + leeway),
             }
-            let quad = [0, 1, 2, 3].map(|at| (2 * x + at % 2, 2 * y + at / 2));
-            let sites = |wanted| {
-                quad.into_iter()
-                    .filter(move |&(x, y)| colour(frame, x, y) == wanted)
-            };
-            let green = sites(Colour::Green)
-                .map(|(x, y)| surveyed.at(x, y))
-                .reduce(mean)
-                .unwrap();
-            let (x, y) = sites(wanted).next().unwrap();
-            let between = |near: i32, far: i32| near + scale(far - near, 1 << 13);
-            let inwards = |at: i32| at + 2 - 4 * (at % 2);
-            let row = |y| between(surveyed.at(x, y), surveyed.at(inwards(x), y));
-            let below = if wanted == Colour::Green {
-                0
-            } else {
-                between(row(y), row(inwards(y)))
-            };
-            (4 * (green - below)).clamp(0, WHITE)
         })
     })
 }

@@ -177,7 +177,7 @@ pub fn pixels(frame: &Frame, params: &DevelopParams, size: Scale) -> Vec<[u8; 3]
     let pedestal =
         (cleans || best && params.srgb_curve).then_some(noise.pedestal * i32::from(cleans));
 
-    let white = if best || half { WHITE / 4 } else { WHITE };
+    let white = if best { WHITE / 4 } else { WHITE };
     let mut mosaic = level::level(frame, params, Some(gains), white, pedestal);
     if params.mend_defects {
         mosaic = cleaning::mend(frame, &mosaic, &noise, white);
@@ -189,7 +189,7 @@ pub fn pixels(frame: &Frame, params: &DevelopParams, size: Scale) -> Vec<[u8; 3]
         () => [Colour::Red, Colour::Green, Colour::Blue]
             .map(|wanted| demosaic::bilinear(frame, &mosaic, wanted)),
     };
-    let noisiness = if half { 0.6 } else { 1.0 };
+    let noisiness = if half { 0.5 } else { 1.0 };
     if denoises {
         rgb = cleaning::denoise(&rgb, grey, &noise, noisiness * params.denoise);
     }
