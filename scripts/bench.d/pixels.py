@@ -288,7 +288,9 @@ def whole_pipeline(size: tuple[int, int]) -> dict[str, str]:
 
 def outputs() -> None:
     wide = scene(SIZES[1], 12)
-    fast, best = (partial(ours, f"{n}+colour", "grbg12", wide) for n in ("fast", "best"))
+    fast, best = (
+        partial(ours, f"{n}+colour", "grbg12", wide) for n in ("fast", "best")
+    )
     rgb, three = developed("best+colour", wide), "rgb+nv12+gray8"
     pairs = {
         "`rgb`, `nv12` and `gray8`; `rgb` alone (`best`)": (best(three), best("rgb")),

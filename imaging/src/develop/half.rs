@@ -3,8 +3,9 @@
 //! Taking a quad's samples as they are would fringe every edge, as red and blue lie in opposite
 //! corners. So each of the four is first interpolated to the quad's middle. Detail that is too fine
 //! for that makes the two greens disagree, and has fooled red and blue by as much: they are moved
-//! that far towards green.
+//! that far towards green. Brightness comes from the quad's own greens, which keeps it sharp.
 
+use super::level::WHITE;
 use super::rows::{Ring, Row, Sites};
 use crate::simd::{Block, InstructionSet, Simd, Vector, dispatch};
 
@@ -94,10 +95,12 @@ fn pixels<S: Simd>(simd: S, sites: [Site<'_>; 4], step: usize, half: usize) -> [
     let leeway = (doubt + doubt)
         .unsigned_excess(green.shift_right(NOISY_BITS))
         .min(doubt);
+    let sharp = (simd.load(&sites[1].0[0][step][half])).mean(simd.load(&sites[2].0[0][step][half]));
+    let (red, blue, room) = (green - red, green - blue, sharp - simd.splat(WHITE));
     [
-        red + (green - red).within(leeway),
-        green,
-        blue + (green - blue).within(leeway),
+        sharp - (red - red.within(leeway)).clamp(room, sharp),
+        sharp,
+        sharp - (blue - blue.within(leeway)).clamp(room, sharp),
     ]
 }
 

@@ -14,7 +14,7 @@ use super::{Demosaic, DevelopParams, directional, level};
 use crate::{InstructionSet, RawFormat, RawView, Scale};
 
 /// The noise of a half-size pixel, as a share of a sample's.
-const HALF_NOISINESS: f64 = 0.5;
+const HALF_NOISINESS: f64 = 0.6;
 /// The share of the noise's variance that the usual denoising removes.
 const REMOVED_VARIANCE: f64 = 0.75;
 

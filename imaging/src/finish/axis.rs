@@ -3,8 +3,8 @@
 /// The weights of a pixel add up to two to this power, so that each fits a signed byte.
 pub(super) const UNIT_BITS: u8 = 6;
 
-/// The square of the radius of a triangle that blurs about as those weights do.
-const SMOOTHING: f64 = 1.25;
+/// The blur of halving with weights of 1 and 1, and of 1, 3, 3 and 1: six times their variance.
+const HALVING_BLURS: [f64; 2] = [0.375, 1.125];
 
 /// A stretch of a line of pixels, and the pixels that it becomes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,8 +17,8 @@ pub(super) struct Axis {
     /// Source pixels for each of the output's.
     pub(super) ratio: f64,
     pub(super) outputs: usize,
-    /// Whether the pixels were made with weights of 1, 3, 3 and 1, which is part of the filtering.
-    pub(super) smoothed: bool,
+    /// How much the pixels are blurred already, as the square of a triangle's radius.
+    blur: f64,
     reversed: bool,
 }
 
@@ -32,7 +32,7 @@ impl Axis {
             inset: f64::from(start % samples) / f64::from(samples),
             ratio: f64::from(length) / f64::from(samples) / f64::from(outputs),
             outputs: outputs as usize,
-            smoothed: false,
+            blur: if samples > 1 { HALVING_BLURS[0] } else { 0.0 },
             reversed,
         }
     }
@@ -43,7 +43,7 @@ impl Axis {
             touched: self.touched.div_ceil(2),
             inset: self.inset / 2.0,
             ratio: self.ratio / 2.0,
-            smoothed: true,
+            blur: self.blur / 4.0 + HALVING_BLURS[1],
             ..self
         }
     }
@@ -55,15 +55,14 @@ impl Axis {
     /// The neighbouring pixels of `output`, counted from the first touched, with their weights.
     ///
     /// The filter is a triangle as wide as two output pixels, or two source pixels if that is more.
-    /// It is narrower for smoothed pixels, so that both together blur as much.
+    /// It is narrower by the blur that the pixels have.
     pub(super) fn taps(&self, output: usize) -> impl Iterator<Item = (usize, u8)> {
         let place = match self.reversed {
             true => self.outputs - 1 - output,
             false => output,
         };
         let centre = self.inset + (place as f64 + 0.5) * self.ratio - 0.5;
-        let done = if self.smoothed { SMOOTHING } else { 0.0 };
-        let radius = (self.ratio * self.ratio - done).max(1.0).sqrt();
+        let radius = (self.ratio * self.ratio - self.blur).max(1.0).sqrt();
         let first = (centre - radius + 1.0) as usize;
         let pixels = first..self.touched.min((centre + radius + (1.0 - 1e-6)) as usize);
         let height = move |pixel: usize| radius - (pixel as f64 - centre).abs();

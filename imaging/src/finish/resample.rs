@@ -45,8 +45,6 @@ impl Resampler {
         let samples = picture.scale().samples();
         self.across = Axis::new(crop.x, crop.width, samples, size.width, reversed[0]);
         self.down = Axis::new(crop.y, crop.height, samples, size.height, reversed[1]);
-        self.across.smoothed = samples > 1 && !picture.is_grey();
-        self.down.smoothed = self.across.smoothed;
         let steps = self.across.touched.div_ceil(STEP);
         self.line.resize((steps + 3) * STEP);
         for row in &mut self.pair {

@@ -114,10 +114,10 @@ pub fn half(frame: &Frame, mosaic: &Plane) -> [Plane; 3] {
             let green = mean(centred[1], centred[2]);
             let doubt = green - centred[1].min(centred[2]);
             let leeway = (2 * doubt - green / 32).clamp(0, doubt);
-            match wanted {
-                1 => green,
-                _ => green.clamp(centred[wanted] - leeway, centred[wanted] + leeway),
-            }
+            let first_green = i32::from(colour(frame, 0, 0) != Colour::Green);
+            let sharp = mean(at(first_green, 0), at(first_green ^ 1, 1));
+            let colour = green.clamp(centred[wanted] - leeway, centred[wanted] + leeway);
+            (sharp + if wanted == 1 { 0 } else { colour - green }).clamp(0, WHITE)
         })
     })
 }

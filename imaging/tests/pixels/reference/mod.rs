@@ -189,7 +189,7 @@ pub fn pixels(frame: &Frame, params: &DevelopParams, size: Scale) -> Vec<[u8; 3]
         () => [Colour::Red, Colour::Green, Colour::Blue]
             .map(|wanted| demosaic::bilinear(frame, &mosaic, wanted)),
     };
-    let noisiness = if half { 0.5 } else { 1.0 };
+    let noisiness = if half { 0.6 } else { 1.0 };
     if denoises {
         rgb = cleaning::denoise(&rgb, grey, &noise, noisiness * params.denoise);
     }
