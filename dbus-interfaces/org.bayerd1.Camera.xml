@@ -95,11 +95,21 @@
 
     <!--
       Writes a frame to a file in the daemon's own folder, where the newest few
-      are kept. The extension is png, jpg, ppm, dng, pgm or raw.
+      are kept. The extension is png, jpg, tif, ppm, dng, fits, pgm or raw. The
+      frame is a settled one whose exposure began after the call.
     -->
     <method name="SaveFrame">
       <arg name="extension" type="s" direction="in"/>
       <arg name="path" type="s" direction="out"/>
+    </method>
+
+    <!--
+      For bayerctl: what the daemon would make a file with, of the recent raw
+      frame that has this record. The reply may differ in any other release.
+    -->
+    <method name="GetDevelopment">
+      <arg name="record" type="s" direction="in"/>
+      <arg name="json" type="s" direction="out"/>
     </method>
 
     <!-- The model named in the configuration, such as kac00401. -->

@@ -19,6 +19,8 @@ pub trait Camera {
     fn set_tuning(&self, text: &str) -> Result<(), BusError>;
     fn open_stream(&self, options: &Dict) -> Result<zbus::OwnedFd, BusError>;
     fn save_frame(&self, extension: &str) -> Result<String, BusError>;
+    #[doc(hidden)]
+    fn get_development(&self, record: &str) -> Result<String, BusError>;
 
     #[zbus(property)]
     fn model(&self) -> zbus::Result<String>;

@@ -18,6 +18,7 @@ mod error;
 pub mod files;
 mod finish;
 mod jpeg;
+pub mod merge;
 mod mosaic;
 mod pack;
 mod raw_format;

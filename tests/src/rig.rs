@@ -56,6 +56,11 @@ impl Rig {
     /// Ends the daemon with `signal`, and starts it again.
     pub fn restart_daemon(&mut self, signal: Signal) {
         self.daemon.end(signal);
+        self.start_daemon();
+    }
+
+    /// Starts the daemon again, after it has ended.
+    pub fn start_daemon(&mut self) {
         self.daemon = Daemon::start(&mut self.command, self.folder.path());
     }
 

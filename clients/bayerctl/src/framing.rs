@@ -1,6 +1,7 @@
 //! The flags that choose what a frame shows.
 
-use bayerd_client::{Rect, Size, StreamOptions};
+use bayerd_client::{Format, Rect, Size, StreamOptions};
+use bayerd_types::Output;
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Framing {
@@ -16,6 +17,11 @@ pub struct Framing {
 }
 
 impl Framing {
+    /// For a file, whose format is its own.
+    pub fn output(self) -> Output {
+        self.on(StreamOptions::new(Format::Rgb)).output()
+    }
+
     pub fn on(self, mut options: StreamOptions) -> StreamOptions {
         (options.size, options.crop, options.quality) = (self.size, self.crop, self.quality);
         options

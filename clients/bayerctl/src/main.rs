@@ -1,6 +1,7 @@
 //! The command-line client of bayerd.
 
 mod commands;
+mod destination;
 mod feed;
 mod framing;
 mod global;

@@ -1,5 +1,6 @@
 """Controls and stills."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -86,11 +87,13 @@ class Camera:
         crop: Crop | None = None,
         quality: int | None = None,
     ) -> Frame:
-        """A copy of the first frame that has all settings, and a settled exposure."""
-        request = self._set({})[0]
+        """A copy of the first new frame that has all settings, and a settled exposure."""
+        asked_ns, request = time.monotonic_ns(), self._set({})[0]
         with self.stream(format, size=size, crop=crop, quality=quality, depth=2) as own:
             for _ in range(_MOST_FRAMES_TO_WAIT):
-                if _is_settled((frame := next(own)).record, request):
+                frame = next(own)
+                is_new = frame.record["exposure_began_ns"] >= asked_ns
+                if is_new and _is_settled(frame.record, request):
                     return frame.copy()
         raise Error(
             f"the exposure has not settled in {_MOST_FRAMES_TO_WAIT} frames; "

@@ -104,6 +104,7 @@ impl Label {
             gain: known.then_some(self.record.gain),
             orientation: self.record.orientation,
             lights: self.profile.lights(&self.record, self.format.tile()),
+            ..Shot::default()
         }
     }
 }

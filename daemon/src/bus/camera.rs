@@ -104,6 +104,11 @@ impl CameraObject {
         Ok(path.display().to_string())
     }
 
+    #[zbus(out_args("json"))]
+    async fn get_development(&self, record: &str) -> Result<String, BusError> {
+        self.camera.development(record).await
+    }
+
     #[zbus(property)]
     fn model(&self) -> &str {
         self.camera.model()

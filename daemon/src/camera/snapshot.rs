@@ -1,13 +1,14 @@
-//! `SaveFrame`: one good frame, into a file of the daemon's choosing.
+//! Stills. `SaveFrame` puts one good frame into a file of the daemon's choosing, and
+//! `GetDevelopment` lets a client make the same file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use bayerd_client::BusError;
+use bayerd_client::{BusError, Record};
 use bayerd_engine::Label;
-use bayerd_imaging::files::{self, FileFormat};
+use bayerd_imaging::files::{self, FileFormat, Shot};
 use bayerd_imaging::{Mosaic, RawView};
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::timeout;
@@ -23,23 +24,34 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Callers that wait for a frame.
 #[derive(Default)]
-pub struct Taps(Mutex<Vec<Tap>>);
+pub struct Taps {
+    waiting: Mutex<Vec<Tap>>,
+    latest: Mutex<Option<Label>>,
+}
 
 struct Tap {
     request: u64,
+    asked_ns: u64,
     /// How many more frames it may pass over.
     choosiness: u32,
     frame: oneshot::Sender<(Label, Mosaic)>,
 }
 
 impl Taps {
-    /// The first frame that has settled after `request`, or else the last of `choosiness` frames.
-    pub fn add(&self, request: u64, choosiness: u32) -> oneshot::Receiver<(Label, Mosaic)> {
+    /// The first frame that was begun from `asked_ns` on and has settled after `request`, or else the
+    /// last of `choosiness` frames.
+    pub fn add(
+        &self,
+        request: u64,
+        asked_ns: u64,
+        choosiness: u32,
+    ) -> oneshot::Receiver<(Label, Mosaic)> {
         let (frame, arrival) = oneshot::channel();
-        let mut taps = lock(&self.0);
+        let mut taps = lock(&self.waiting);
         taps.retain(|tap| !tap.frame.is_closed());
         taps.push(Tap {
             request,
+            asked_ns,
             choosiness,
             frame,
         });
@@ -47,11 +59,13 @@ impl Taps {
     }
 
     pub fn offer(&self, label: &Label, picture: &RawView<'_>) {
+        *lock(&self.latest) = Some(label.clone());
         let takes_it = |tap: &mut Tap| {
             tap.choosiness = tap.choosiness.saturating_sub(1);
-            tap.choosiness == 0 || label.record.is_settled_after(tap.request)
+            let is_new = label.record.exposure_began_ns >= tap.asked_ns;
+            tap.choosiness == 0 || is_new && label.record.is_settled_after(tap.request)
         };
-        let served: Vec<Tap> = lock(&self.0).extract_if(.., takes_it).collect();
+        let served: Vec<Tap> = lock(&self.waiting).extract_if(.., takes_it).collect();
         for tap in served {
             let _ = tap.frame.send((label.clone(), picture.into()));
         }
@@ -82,7 +96,7 @@ impl Album {
             ))
         })?;
         let (label, picture) = next_good_frame(camera).await?;
-        let (folder, shot) = (self.folder.clone(), label.shot(camera.model()));
+        let (folder, shot) = (self.folder.clone(), camera.shot(&label));
         off_thread(move || {
             let folder = lock(&folder);
             let failure = |error| format!("cannot use {}: {error}", folder.display());
@@ -93,6 +107,38 @@ impl Album {
             saved.map(|()| path).map_err(|error| error.to_string())
         })
         .await
+    }
+}
+
+impl Camera {
+    fn shot(&self, label: &Label) -> Shot {
+        let began_ns = match label.record.exposure_began_ns {
+            0 => label.record.timestamp_ns,
+            known => known,
+        };
+        let age_s = (self.shared.now_ns() as f64 - began_ns as f64) / 1e9;
+        Shot {
+            began_s: (UNIX_EPOCH.elapsed().ok()).map(|now| now.as_secs_f64() - age_s),
+            ..label.shot(self.model())
+        }
+    }
+
+    /// Takes the record of a recent frame.
+    pub async fn development(&self, record: &str) -> Result<String, BusError> {
+        let refusal = || {
+            BusError::InvalidValue(
+                "give the record of a frame that this camera has just sent".into(),
+            )
+        };
+        let is_short = record.len() <= bayerd_client::protocol::MAX_MESSAGE;
+        let record: Option<Record> = is_short
+            .then(|| serde_json::from_str(record).ok())
+            .flatten();
+        let latest = lock(&self.shared.taps.latest).clone();
+        let (mut label, record) = latest.zip(record).ok_or_else(refusal)?;
+        label.record = record;
+        let shot = self.shot(&label);
+        off_thread(move || serde_json::to_string(&(label.develop_params(), shot))).await
     }
 }
 
@@ -109,7 +155,7 @@ async fn next_good_frame(camera: &Camera) -> Result<(Label, Mosaic), BusError> {
     } else {
         MOST_FRAMES_TO_SETTLE
     };
-    let mut arrival = shared.taps.add(request, choosiness);
+    let mut arrival = shared.taps.add(request, shared.now_ns(), choosiness);
     if is_triggered {
         match camera.trigger().await {
             // Then the frame is up to something outside.

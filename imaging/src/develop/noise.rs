@@ -12,7 +12,7 @@ use crate::simd::{Block, LANES, STEP};
 
 /// A sensor's noise at one gain. With the signal `x` running from 0 at black to 1 at white, the
 /// variance is `shot * x + read * read`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Noise {
     pub shot: f64,
     pub read: f64,

@@ -10,7 +10,7 @@ pub type Matrix = [[f64; 3]; 3];
 
 pub const IDENTITY: Matrix = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Demosaic {
     /// Bilinear.
     Fast,
@@ -45,7 +45,7 @@ impl FromStr for Demosaic {
 }
 
 /// The settings of the pipeline, in the order in which they apply.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct DevelopParams {
     /// Raw codes to subtract from each column, beside `black`. Missing columns have none.
     pub column_offsets: Vec<f32>,
@@ -57,6 +57,7 @@ pub struct DevelopParams {
     pub white: f64,
     /// White balance for red, green and blue, each from 0 to 64. Mono uses green's.
     pub gains: [f64; 3],
+    #[serde(with = "unshared")]
     pub shading: Option<Arc<Shading>>,
     /// The sensor's noise in this frame, before any of the gains here.
     pub noise: Option<Noise>,
@@ -78,6 +79,20 @@ pub struct DevelopParams {
     pub srgb_curve: bool,
     /// The most threads to use. 0 chooses by the frame's size and the machine.
     pub threads: usize,
+}
+
+mod unshared {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::{Arc, Shading};
+
+    pub fn serialize<S: Serializer>(own: &Option<Arc<Shading>>, to: S) -> Result<S::Ok, S::Error> {
+        own.as_deref().serialize(to)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Option<Arc<Shading>>, D::Error> {
+        Ok(Option::deserialize(from)?.map(Arc::new))
+    }
 }
 
 impl DevelopParams {

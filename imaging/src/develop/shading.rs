@@ -8,7 +8,7 @@ use crate::simd::{Block, LANES, STEP};
 use crate::{Size, Tile};
 
 /// A grid of gains, evenly spaced from a frame's first pixel to its last, and bilinear between.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Shading {
     pub columns: usize,
     pub rows: usize,

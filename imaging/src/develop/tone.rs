@@ -6,7 +6,7 @@ use super::DevelopParams;
 use crate::Error;
 
 /// The character of the curve.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Tone {
     /// True to the scene on an sRGB screen.
     #[default]

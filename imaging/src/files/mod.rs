@@ -1,27 +1,37 @@
-//! Image files. Each appears whole or not at all.
+//! Image files. `capture`, `develop` and `SaveFrame` all make theirs with [`Still::encode`].
 
+mod deep;
 mod dng;
+mod exif;
+mod fits;
+mod note;
+mod pgm;
+mod picture;
+mod tiff;
+mod whole;
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Cursor, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::io;
 use std::path::{Path, PathBuf};
 
+use chrono::{DateTime, Datelike, Utc};
+use serde::{Deserialize, Serialize};
+
 pub use self::dng::Light;
+pub use self::note::{Described, Note};
+pub use self::whole::write_atomically;
 
 use crate::jpeg::JpegEncoder;
-use crate::{
-    DevelopParams, Developed, Developer, Error, Finisher, Format, Orientation, Output, RawView,
-    Scale, Size, Target, check_size,
-};
+use crate::{DevelopParams, Error, Format, Mosaic, Orientation, Output, RawView, Size, check_size};
 
-pub const JPEG_QUALITY: u8 = 92;
+const JPEG_QUALITY: u8 = 92;
 
 /// Why a file was not written.
 #[derive(Debug, thiserror::Error)]
 pub enum FileError {
     #[error(transparent)]
     Frame(#[from] Error),
+    #[error(transparent)]
+    Encode(#[from] io::Error),
     #[error("a .{} file cannot be made from this kind of frame", .0.extension())]
     WrongSource(FileFormat),
     #[error("cannot write {}: {cause}", path.display())]
@@ -33,71 +43,159 @@ pub enum FileFormat {
     Png,
     Jpeg,
     Ppm,
+    Tiff,
     Pgm,
     Raw,
     Dng,
+    Fits,
 }
+
+/// Each format's usual extension comes first.
+const EXTENSIONS: [(&str, FileFormat); 12] = [
+    ("png", FileFormat::Png),
+    ("jpg", FileFormat::Jpeg),
+    ("jpeg", FileFormat::Jpeg),
+    ("ppm", FileFormat::Ppm),
+    ("tif", FileFormat::Tiff),
+    ("tiff", FileFormat::Tiff),
+    ("pgm", FileFormat::Pgm),
+    ("raw", FileFormat::Raw),
+    ("dng", FileFormat::Dng),
+    ("fits", FileFormat::Fits),
+    ("fit", FileFormat::Fits),
+    ("fts", FileFormat::Fits),
+];
 
 impl FileFormat {
     /// Takes an extension in any case, with or without its dot.
     pub fn from_extension(extension: &str) -> Result<Self, Error> {
-        match extension
-            .strip_prefix('.')
-            .unwrap_or(extension)
-            .to_ascii_lowercase()
-            .as_str()
-        {
-            "png" => Ok(Self::Png),
-            "jpg" | "jpeg" => Ok(Self::Jpeg),
-            "ppm" => Ok(Self::Ppm),
-            "pgm" => Ok(Self::Pgm),
-            "raw" => Ok(Self::Raw),
-            "dng" => Ok(Self::Dng),
-            _ => Err(Error::UnknownName {
-                what: "file extension",
-                given: extension.into(),
-                expected: "png, jpg or ppm for a developed picture; dng, pgm or raw for the samples",
-            }),
-        }
+        let name = extension.strip_prefix('.').unwrap_or(extension);
+        let known = (EXTENSIONS.iter()).find(|(known, _)| known.eq_ignore_ascii_case(name));
+        known.map(|&(_, format)| format).ok_or_else(|| Error::UnknownName {
+            what: "file extension",
+            given: extension.into(),
+            expected: "png, jpg, tif or ppm for a developed picture; dng, fits, pgm or raw for the samples",
+        })
     }
 
     pub fn from_path(path: &Path) -> Result<Self, Error> {
         Self::from_extension(&path.extension().unwrap_or_default().to_string_lossy())
     }
 
-    pub const fn extension(self) -> &'static str {
-        match self {
-            Self::Png => "png",
-            Self::Jpeg => "jpg",
-            Self::Ppm => "ppm",
-            Self::Pgm => "pgm",
-            Self::Raw => "raw",
-            Self::Dng => "dng",
-        }
+    pub fn extension(self) -> &'static str {
+        let own = EXTENSIONS.iter().find(|(_, format)| *format == self);
+        own.map_or("", |(extension, _)| extension)
     }
 
-    /// What the file holds: `Rgb` or `Raw`.
-    pub const fn stream_format(self) -> Format {
-        match self {
-            Self::Png | Self::Jpeg | Self::Ppm => Format::Rgb,
-            Self::Pgm | Self::Raw | Self::Dng => Format::Raw,
-        }
+    /// Whether it holds a picture, and not the sensor's samples.
+    pub const fn is_developed(self) -> bool {
+        matches!(self, Self::Png | Self::Jpeg | Self::Ppm | Self::Tiff)
+    }
+
+    /// Refuses a size, crop or quality that such a file of an upright `picture` cannot have.
+    pub fn check(self, output: Output, picture: Size) -> Result<(), Error> {
+        let (extension, is_reframed) = (
+            self.extension(),
+            output.size.is_some() || output.crop.is_some(),
+        );
+        let refusal = if is_reframed && !self.is_developed() {
+            Err(format!(
+                "a .{extension} file holds the sensor's own samples, so it takes no size or crop; \
+                 write .png, .jpg or .tif, or set the camera's `window`"
+            ))
+        } else if output.quality.is_some() && self != Self::Jpeg {
+            Err(format!(
+                "a .{extension} file loses nothing, so it takes no quality; write .jpg"
+            ))
+        } else {
+            let format = Format::Jpeg;
+            Output { format, ..output }.check(picture)
+        };
+        refusal.map_err(Error::Output)
     }
 }
 
 /// What a file says about a frame, beside its [`DevelopParams`].
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Shot {
     /// The sensor's model. May be empty.
     pub model: String,
+    /// When the exposure began, in seconds since 1970.
+    pub began_s: Option<f64>,
     pub exposure_us: Option<f64>,
     /// Linear gain, stored as 100 times that in ISO.
     pub gain: Option<f64>,
+    /// How many frames it was merged from.
+    pub frames: Option<u32>,
+    /// A developed picture is brightened by so many stops, and a DNG names them.
+    pub ev: f64,
     /// A developed picture is turned by it, and a DNG names it. Samples are never moved.
     pub orientation: Orientation,
     /// The sensor's colours under each of [`Light::KELVINS`]. Without them, a DNG has only the
     /// frame's own matrix.
     pub lights: Option<[Light; 2]>,
+}
+
+impl Shot {
+    fn model_name(&self) -> &str {
+        match self.model.as_str() {
+            "" => "raw",
+            name => &name[..name.floor_char_boundary(200)],
+        }
+    }
+
+    fn date(&self) -> Option<DateTime<Utc>> {
+        let date = DateTime::from_timestamp_millis((self.began_s? * 1e3) as i64)?;
+        (1..9999).contains(&date.year()).then_some(date)
+    }
+}
+
+/// The text of TIFF and FITS is ASCII.
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c != ' ' && !c.is_ascii_graphic(), "?")
+}
+
+/// A raw frame, with all that a file of it needs.
+#[derive(Clone, Copy)]
+pub struct Still<'a> {
+    pub source: &'a RawView<'a>,
+    pub params: &'a DevelopParams,
+    pub shot: &'a Shot,
+}
+
+impl Still<'_> {
+    /// A whole file, with the size, crop and quality of `output`.
+    pub fn encode(&self, format: FileFormat, output: Output) -> Result<Vec<u8>, FileError> {
+        let upright = self.shot.orientation.upright(self.source.size());
+        format.check(output, upright)?;
+        let (framing, samples) = (output.framing(upright), || Mosaic::from(self.source));
+        Ok(match format {
+            FileFormat::Png | FileFormat::Jpeg | FileFormat::Ppm => picture::encode(
+                self,
+                format,
+                framing,
+                output.quality.unwrap_or(JPEG_QUALITY),
+            )?,
+            FileFormat::Tiff => deep::encode(self, framing)?,
+            FileFormat::Raw => samples().bytes().into(),
+            FileFormat::Pgm => pgm::encode(self, samples().bytes().into()),
+            FileFormat::Fits => fits::encode(self, samples().bytes()),
+            FileFormat::Dng => {
+                self.params.check()?;
+                dng::encode(self, samples().bytes())?
+            }
+        })
+    }
+
+    /// The parameters of a developed picture. No gain is raised beyond what the pipeline takes.
+    pub fn brightened(&self) -> DevelopParams {
+        let mut params = self.params.clone();
+        let room = 64.0 / params.gains.into_iter().fold(0.0, f64::max);
+        params.gains = params
+            .gains
+            .map(|gain| gain * self.shot.ev.exp2().min(room.max(1.0)));
+        params
+    }
 }
 
 /// Saves a raw frame in the format that the extension of `path` names, developing it if need be.
@@ -107,138 +205,29 @@ pub fn save(
     params: &DevelopParams,
     shot: &Shot,
 ) -> Result<(), FileError> {
-    save_output(path, source, params, shot, Output::default())
-}
-
-/// The same with the size, crop and quality of `output`, whose format is not used.
-pub fn save_output(
-    path: &Path,
-    source: &RawView<'_>,
-    params: &DevelopParams,
-    shot: &Shot,
-    output: Output,
-) -> Result<(), FileError> {
-    let file_format = FileFormat::from_path(path)?;
-    let format = match file_format {
-        FileFormat::Jpeg => Format::Jpeg,
-        other => other.stream_format(),
+    let still = Still {
+        source,
+        params,
+        shot,
     };
-    let (output, upright) = (
-        Output { format, ..output },
-        shot.orientation.upright(source.size()),
-    );
-    output.check(upright).map_err(Error::Output)?;
-    if format == Format::Raw {
-        return save_samples(path, file_format, source, params, shot);
-    }
-    let (mut picture, framing) = (Developed::default(), output.framing(upright));
-    let targets = &mut [Target::Developed(&mut picture)];
-    // A still is worth the full development, whatever its size.
-    Developer::default().develop_all(source, params, Scale::Full, targets)?;
-    let mut finisher = Finisher::default();
-    if format == Format::Jpeg {
-        let quality = output.quality.unwrap_or(JPEG_QUALITY);
-        let file = finisher.jpeg(&picture, shot.orientation, framing, quality)?;
-        return write_atomically(path, |out| out.write_all(file));
-    }
-    let mut frame = vec![0; format.planes(8, framing.size).bytes()];
-    finisher.frame(&picture, shot.orientation, framing, format, &mut frame)?;
-    save_rgb(path, &frame, framing.size.width, framing.size.height)
+    write_atomically(
+        path,
+        &still.encode(FileFormat::from_path(path)?, Output::default())?,
+    )
 }
 
-fn save_samples(
-    path: &Path,
-    file_format: FileFormat,
-    source: &RawView<'_>,
-    params: &DevelopParams,
-    shot: &Shot,
-) -> Result<(), FileError> {
-    let (raw, width, height) = (source.format(), source.width(), source.height());
-    let mut frame = vec![0; Format::Raw.planes(raw.bits(), source.size()).bytes()];
-    Developer::default().develop(source, params, Format::Raw, &mut frame)?;
-    match file_format {
-        FileFormat::Pgm => write_atomically(path, |out| {
-            write!(out, "P5\n{width} {height}\n{}\n", raw.max_code())?;
-            if raw.bits() > 8 {
-                // Netpbm puts the high byte first.
-                frame
-                    .as_chunks_mut::<2>()
-                    .0
-                    .iter_mut()
-                    .for_each(|word| word.reverse());
-            }
-            out.write_all(&frame)
-        }),
-        FileFormat::Dng => {
-            params.check()?;
-            let mut file = Cursor::new(Vec::new());
-            let encoded = dng::write(&mut file, source, &frame, params, shot);
-            write_atomically(path, |out| {
-                encoded.and_then(|()| out.write_all(file.get_ref()))
-            })
-        }
-        _ => write_atomically(path, |out| out.write_all(&frame)),
-    }
-}
-
-/// Saves a frame of the `rgb` stream format as PNG, JPEG or PPM, by the extension of `path`.
+/// Saves a drawing in the `rgb` stream format as PNG, JPEG or PPM, by the extension of `path`.
 pub fn save_rgb(path: &Path, frame: &[u8], width: u32, height: u32) -> Result<(), FileError> {
-    let file_format = FileFormat::from_path(path)?;
-    if file_format.stream_format() != Format::Rgb {
-        return Err(FileError::WrongSource(file_format));
-    }
     check_size(width, height)?;
     let size = Size::new(width, height);
-    if file_format == FileFormat::Jpeg {
-        let mut encoder = JpegEncoder::default();
-        let file = encoder.encode(frame, false, size, JPEG_QUALITY)?;
-        return write_atomically(path, |out| out.write_all(file));
-    }
-    write_atomically(path, |out| {
-        let mut pixels = Vec::with_capacity(frame.len());
-        (Format::Rgb.planes(8, size)).write_unpadded(frame, &mut pixels)?;
-        if file_format == FileFormat::Ppm {
-            write!(out, "P6\n{width} {height}\n255\n")?;
-            return out.write_all(&pixels);
+    let file = match FileFormat::from_path(path)? {
+        FileFormat::Jpeg => {
+            (JpegEncoder::default().encode(frame, false, size, JPEG_QUALITY)?).into()
         }
-        let mut encoder = png::Encoder::new(out, width, height);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::Fast);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(&pixels)?;
-        Ok(writer.finish()?)
-    })
-}
-
-/// Fills a temporary file beside `path`, and renames it once it is on disk.
-pub fn write_atomically(
-    path: &Path,
-    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), FileError> {
-    let write = || {
-        // Renaming would replace a symbolic link instead of the file that it names.
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        if fs::metadata(&target).is_ok_and(|existing| !existing.is_file()) {
-            // A pipe or a device must be written to, and not replaced.
-            let mut out = BufWriter::new(File::options().write(true).open(&target)?);
-            return fill(&mut out).and_then(|()| out.flush());
+        format @ (FileFormat::Png | FileFormat::Ppm) => {
+            picture::lossless(format, frame, size, None)?
         }
-        let folder = target.parent().filter(|folder| *folder != Path::new(""));
-        let folder = folder.unwrap_or(Path::new("."));
-        // Or else the error would name the temporary file.
-        fs::metadata(folder)?;
-        let file = tempfile::Builder::new()
-            .prefix(".bayerd-")
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
-        let mut out = BufWriter::new(file.as_file());
-        fill(&mut out)?;
-        out.into_inner()?.sync_data()?;
-        file.persist(&target)?;
-        Ok(())
+        other => return Err(FileError::WrongSource(other)),
     };
-    write().map_err(|cause| FileError::Write {
-        path: path.into(),
-        cause,
-    })
+    write_atomically(path, &file)
 }

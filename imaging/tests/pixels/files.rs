@@ -1,7 +1,7 @@
 use std::os::unix::fs::{FileTypeExt, symlink};
 use std::{fs, thread};
 
-use bayerd_imaging::files::{self, Light, Shot};
+use bayerd_imaging::files::{self, Described, FileFormat, Light, Shot, Still};
 use bayerd_imaging::{DevelopParams, Format, Orientation, Output, Rect, Size};
 use rustix::fs::{CWD, Mode, mkfifoat};
 
@@ -21,10 +21,9 @@ fn raw_and_pgm_hold_the_samples_untouched() {
         frame.samples.iter().copied().flat_map(order).collect()
     };
     assert_eq!(saved("a.raw"), words(u16::to_le_bytes));
-    assert_eq!(
-        saved("a.PGM"),
-        [b"P5\n5 4\n1023\n".to_vec(), words(u16::to_be_bytes)].concat()
-    );
+    let pgm = saved("a.PGM");
+    assert!(pgm.starts_with(b"P5\n#"));
+    assert!(pgm.ends_with(&[b"\n5 4\n1023\n".to_vec(), words(u16::to_be_bytes)].concat()));
 }
 
 #[test]
@@ -69,8 +68,14 @@ fn a_still_is_turned_cropped_and_scaled_but_samples_are_not() {
         ..Shot::default()
     };
     let save = |name: &str, output| {
-        let path = folder.path().join(name);
-        files::save_output(&path, &frame.view(), &params, &shot, output).map(|()| path)
+        let (path, source) = (folder.path().join(name), &frame.view());
+        let still = Still {
+            source,
+            params: &params,
+            shot: &shot,
+        };
+        let file = still.encode(FileFormat::from_path(&path).unwrap(), output)?;
+        files::write_atomically(&path, &file).map(|()| path)
     };
     // Turned clockwise, the third patch from the left is the third from the top.
     let patch = Output {
@@ -94,6 +99,47 @@ fn a_still_is_turned_cropped_and_scaled_but_samples_are_not() {
     let dng = fs::read(save("a.dng", Output::default()).unwrap()).unwrap();
     assert_eq!(tag(&dng, 274), [6.0]);
     assert_eq!(tag(&dng, 256), [256.0]);
+}
+
+#[test]
+fn our_own_files_read_back_and_no_damage_to_them_panics() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let frame = Frame::new(format("gbrg10"), 6, 4, |x, y| (100 * x + y) as u16);
+    let (source, mut params) = (&frame.view(), Chart::new(frame.format, 0).params);
+    params.shading = Some(vignetting().into());
+    let shot = Shot {
+        model: "two\nlines".into(),
+        exposure_us: Some(1234.5),
+        orientation: Orientation::new(3, false),
+        ..Shot::default()
+    };
+    for format in [FileFormat::Dng, FileFormat::Pgm] {
+        let still = Still {
+            source,
+            params: &params,
+            shot: &shot,
+        };
+        let file = still.encode(format, Output::default()).unwrap();
+        let read = Described::read(&file).unwrap();
+        assert_eq!(
+            (read.mosaic.format(), read.mosaic.bytes()),
+            (frame.format, &develop(source, &params, Format::Raw)[..])
+        );
+        assert_eq!(
+            (read.note.shot(), read.note.colour_matrix),
+            (shot.clone(), Some(params.matrix))
+        );
+        assert_eq!(read.shading, (format == FileFormat::Dng).then(vignetting));
+        for _ in 0..5000 {
+            let mut damaged = file.clone();
+            for _ in 0..3 {
+                damaged[random.usize(2..file.len())] =
+                    [0, 255, b'9', random.u8(..)][random.usize(..4)];
+            }
+            damaged.truncate(random.usize(8..4 * file.len()));
+            let _ = Described::read(&damaged);
+        }
+    }
 }
 
 /// The numbers of a tag of a DNG's first directory.

@@ -7,6 +7,7 @@ mod files;
 mod finishing;
 mod frames;
 mod identical;
+mod merging;
 mod peers;
 mod pipeline;
 mod quality;

@@ -88,7 +88,7 @@ impl Rig {
     /// Runs until the next good frame has been through the loops. A fault is an error, though the
     /// camera would recover from it.
     pub fn capture(&mut self) -> Result<Capture> {
-        let mut arrival = self.camera.shared.taps.add(0, 1);
+        let mut arrival = self.camera.shared.taps.add(0, 0, 1);
         let end = self.now() + PATIENCE;
         while self.now() < end {
             self.turn(PATIENCE);

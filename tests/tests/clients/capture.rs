@@ -29,7 +29,7 @@ fn each_kind_of_file_is_written() {
     }
     for (name, start) in [
         ("a.ppm", "P6\n126 96\n255\n"),
-        ("a.pgm", "P5\n126 96\n4095\n"),
+        ("a.pgm", "P5\n# bayerd {"),
         ("a.dng", "II*\0"),
     ] {
         rig.bayerctl(&format!("capture front --now -o {name}"))

@@ -14,6 +14,7 @@ mod pipewire;
 mod python;
 mod recipes;
 mod released;
+mod stills;
 mod support;
 mod watch;
 mod web;

@@ -3,7 +3,7 @@
 use crate::{DevelopParams, Matrix, RawView, Shading, Tile};
 
 /// How a sensor sees under one light.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Light {
     /// The red, green and blue that white gives.
     pub neutral: [f64; 3],
@@ -122,6 +122,35 @@ pub(super) fn gain_maps(source: &RawView<'_>, shading: &Shading) -> Vec<u8> {
         list.extend(map);
     }
     list
+}
+
+/// Reads what [`gain_maps`] wrote.
+pub(super) fn shading(list: &[u8], tile: Tile) -> Option<Shading> {
+    /// In words from an opcode's start.
+    const NODES: usize = 12;
+    const GAINS: usize = 23;
+    let mut words = list.as_chunks::<4>().0.get(1..)?;
+    let [rows, columns] = words
+        .get(NODES..)?
+        .first_chunk()?
+        .map(|word| u32::from_be_bytes(word) as usize);
+    let nodes = rows
+        .checked_mul(columns)
+        .filter(|&nodes| nodes < words.len())?;
+    let mut gains = vec![[1.0; 3]; nodes];
+    let maps = if tile == Tile::Mono { 1 } else { 4 };
+    for colour in tile.colours().into_iter().take(maps) {
+        let (map, rest) = words.split_at_checked(GAINS + nodes)?;
+        for (gains, word) in gains.iter_mut().zip(&map[GAINS..]) {
+            gains[colour as usize] = f32::from_be_bytes(*word);
+        }
+        words = rest;
+    }
+    Some(Shading {
+        columns,
+        rows,
+        gains,
+    })
 }
 
 /// What turns the XYZ of things under one light into their XYZ under another.

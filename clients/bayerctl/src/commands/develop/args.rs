@@ -9,17 +9,21 @@ use bayerd_types::notation;
 
 use super::dump::Geometry;
 use super::guess::Stated;
+use crate::destination::Encoding;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The dump: one frame, with no header
+    /// The dump: bare frames, one of raspiraw's, or a DNG or PGM of bayerd's
     #[arg(value_name = "IN", value_hint = clap::ValueHint::FilePath)]
     pub input: PathBuf,
     #[command(flatten)]
     pub geometry: Geometry,
-    /// The file: .png, .jpg or .ppm is developed; .dng, .pgm or .raw holds the samples
+    /// The file, or - for stdout: .jpg, .png, .tif or .ppm is developed; .dng, .fits, .pgm or .raw
+    /// holds the samples
     #[arg(short, long, value_name = "OUT", value_hint = clap::ValueHint::FilePath)]
     pub output: PathBuf,
+    #[command(flatten)]
+    pub encoding: Encoding,
     /// fast or best
     #[arg(long, value_name = "METHOD", default_value_t)]
     pub demosaic: Demosaic,
@@ -43,7 +47,7 @@ pub struct Args {
     /// Brighten a developed picture by this many stops
     #[arg(long, value_name = "STOPS", value_parser = parse_stops, allow_negative_numbers = true)]
     pub ev: Option<f64>,
-    /// The exposure time to note in a DNG, such as 10ms or 1/60
+    /// The exposure time to note in the file, such as 10ms or 1/60
     #[arg(long, value_name = "TIME", value_parser = notation::parse_time_us)]
     pub exposure: Option<f64>,
     /// The gain that the dump was taken with, such as 4 or 12dB

@@ -1,210 +1,200 @@
-//! Reading a dump: one frame's bytes, whose geometry the user states.
+//! Reading one frame from a dump, or from a file that describes itself.
 
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use bayerd_imaging::{Error, Packing, RawFormat, RawView, check_size};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use bayerd_imaging::files::{Described, Note};
+use bayerd_imaging::{Mosaic, Packing, RawFormat, RawView, Size, Tile, check_size};
 
+use super::rows::{HEADER, MOST_BYTES, Rows};
 use crate::output;
 
-/// Twice the largest frame, which leaves room for any real padding.
-const MOST_BYTES: usize = 1 << 30;
+/// A pipe cannot be measured, so it is read whole.
+const MOST_PIPED: u64 = 256 << 20;
 
 #[derive(Debug, clap::Args)]
 pub struct Geometry {
-    /// Tile, bits, and p if MIPI-packed: grbg8, rggb12, bggr10p, mono10
+    /// Tile, bits, and p if MIPI-packed: grbg8, rggb12, bggr10p, mono10 [default: the file's own]
     #[arg(long, value_name = "FORMAT")]
-    pub raw_format: RawFormat,
-    /// The size in pixels
+    pub raw_format: Option<RawFormat>,
+    /// The size in pixels [default: the file's own]
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
-    pub size: (u32, u32),
-    /// The distance from one row to the next, if rows are padded
+    pub size: Option<Size>,
+    /// The distance from one row to the next [default: from the file's length]
     #[arg(long, value_name = "BYTES")]
     pub stride: Option<usize>,
+    /// Which of the dump's frames, from 0 [default: the first]
+    #[arg(long, value_name = "N")]
+    pub frame: Option<u64>,
 }
 
 pub struct Dump {
-    rows: Rows,
-    bytes: Vec<u8>,
+    source: Box<dyn Source>,
+    pub length: u64,
+}
+
+trait Source: Read + Seek {}
+impl<T: Read + Seek> Source for T {}
+
+pub fn read(path: &Path, geometry: &Geometry) -> Result<Described> {
+    let name = path.display();
+    let unreadable = || format!("cannot read {name}");
+    let mut dump = Dump::open(path).with_context(unreadable)?;
+    let start = dump.bytes(0, HEADER).with_context(unreadable)?;
+    let is_stated = geometry.raw_format.is_some() && geometry.size.is_some();
+    if Described::recognises(&start) {
+        match Described::read(&dump.bytes(0, MOST_BYTES).with_context(unreadable)?) {
+            Ok(frame) => return restated(frame, geometry, path),
+            // Bare samples may start with any bytes.
+            Err(_) if is_stated => {}
+            Err(fault) => bail!("{name} {fault}"),
+        }
+    }
+    let own = raspiraw_geometry(&start);
+    let (Some(format), Some(size)) = (
+        geometry.raw_format.or(own.map(|own| own.0)),
+        geometry.size.or(own.map(|own| own.1)),
+    ) else {
+        bail!(
+            "{name} does not say what it holds; give --raw-format and --size, such as bggr10p and 1920x1080"
+        );
+    };
+    let stated = Rows::stated(format, size, geometry.stride)?;
+    let rows = (stated.fitted(&mut dump, geometry, start.starts_with(b"BRCM"))?)
+        .ok_or_else(|| anyhow!("{name} {}", stated.misfit(dump.length)))?;
+
+    let (index, count) = (
+        geometry.frame.unwrap_or(0),
+        rows.frames_in(dump.length).unwrap_or(1),
+    );
+    ensure!(
+        index < count,
+        "{name} has no frame {index}; give --frame 0 to {}",
+        count - 1
+    );
+    if count > 1 && geometry.frame.is_none() {
+        output::note(format_args!(
+            "this is the first of {count} frames; --frame N chooses another"
+        ));
+    }
+    if rows.stride != stated.stride {
+        output::note(format_args!(
+            "guessed from the length: --stride {}",
+            rows.stride
+        ));
+    }
+    let bytes = rows.frame(&mut dump, index).with_context(unreadable)?;
+    if let Some(bits) = bits_beyond_depth(&rows, &bytes) {
+        output::note(format_args!(
+            "some words have {bits} bits, and {format} reads only the low {}; try --raw-format {}{bits}",
+            format.bits(),
+            format.tile()
+        ));
+    }
+    Ok(Described {
+        mosaic: Mosaic::from(&rows.view(&bytes)?),
+        note: Note::default(),
+        shading: None,
+    })
 }
 
 impl Dump {
-    pub fn read(path: &Path, geometry: &Geometry) -> Result<Self> {
-        let rows = Rows::new(geometry)?;
-        let (format, bytes) = (rows.format, rows.read(path)?);
-        if let Some(bits) = rows.bits_beyond_depth(&bytes) {
-            output::note(format_args!(
-                "some words have {bits} bits, and {format} reads only the low {}; \
-             try --raw-format {}{bits}",
-                format.bits(),
-                format.tile()
-            ));
-        }
-        Ok(Self { rows, bytes })
-    }
-
-    pub fn view(&self) -> Result<RawView<'_>, Error> {
-        let rows = &self.rows;
-        RawView::new(
-            &self.bytes,
-            rows.format,
-            rows.width,
-            rows.height as u32,
-            rows.stride,
-        )
-    }
-}
-
-/// A [`Geometry`] that describes a frame.
-struct Rows {
-    format: RawFormat,
-    width: u32,
-    height: usize,
-    stride: usize,
-}
-
-impl Rows {
-    fn new(geometry: &Geometry) -> Result<Self> {
-        let (format, (width, height)) = (geometry.raw_format, geometry.size);
-        let needed = format.row_bytes(width);
-        let stride = geometry.stride.unwrap_or(needed);
-        if stride < needed {
-            bail!(Error::Stride {
-                stride,
-                needed,
-                width,
-                format
-            });
-        }
-        let height = height as usize;
-        ensure!(
-            stride <= MOST_BYTES / height,
-            "a stride of {stride} bytes makes a frame of over 1 GiB; \
-             {width} pixels of {format} take {needed}"
-        );
-        Ok(Self {
-            format,
-            width,
-            height,
-            stride,
-        })
-    }
-
-    fn read(&self, path: &Path) -> Result<Vec<u8>> {
-        let unreadable = || format!("cannot read {}", path.display());
-        let file = File::open(path).with_context(unreadable)?;
-        let metadata = file.metadata().with_context(unreadable)?;
+    fn open(path: &Path) -> Result<Self> {
+        let file = File::open(path)?;
+        let metadata = file.metadata()?;
         if metadata.is_file() {
-            self.check_length(path, metadata.len().try_into().unwrap_or(usize::MAX))?;
+            let (source, length) = (Box::new(file), metadata.len());
+            return Ok(Self { source, length });
         }
-        // A pipe's length shows only as it is read.
-        let (size, mut bytes) = (self.stride * self.height, Vec::new());
-        let read = file.take(size as u64 + 1).read_to_end(&mut bytes);
+        let mut bytes = Vec::new();
+        let length = file.take(MOST_PIPED + 1).read_to_end(&mut bytes)? as u64;
         ensure!(
-            read.with_context(unreadable)? <= size,
-            "{} has more than the {size} bytes of one frame; give one frame, or mend the geometry",
-            path.display()
+            length <= MOST_PIPED,
+            "it has more than the {} MiB that a pipe may; save it to a file first",
+            MOST_PIPED >> 20
         );
-        self.check_length(path, bytes.len())?;
+        let source = Box::new(Cursor::new(bytes));
+        Ok(Self { source, length })
+    }
+
+    /// Fewer, where it ends.
+    pub fn bytes(&mut self, start: u64, most: usize) -> std::io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.source.seek(SeekFrom::Start(start))?;
+        (&mut self.source)
+            .take(most as u64)
+            .read_to_end(&mut bytes)?;
         Ok(bytes)
     }
+}
 
-    /// The last row may come without its padding.
-    fn check_length(&self, path: &Path, length: usize) -> Result<()> {
-        let size = self.stride * self.height;
-        let padding = self.stride - self.format.row_bytes(self.width);
-        if length == size || length == size - padding {
-            return Ok(());
-        }
-        let guesses = self.explain(length);
-        let remedy = match guesses.is_empty() {
-            true => "check --size, --raw-format and --stride".to_owned(),
-            false => format!("it would fit {}", guesses.join(", or ")),
-        };
-        bail!(
-            "{} has {length} bytes, but {}x{} {} with a stride of {} takes {size}; {remedy}",
-            path.display(),
-            self.width,
-            self.height,
-            self.format,
-            self.stride,
-        )
+/// The flags overrule a file's tile and depth.
+fn restated(mut frame: Described, geometry: &Geometry, path: &Path) -> Result<Described> {
+    let (own, name) = (frame.mosaic.view(), path.display());
+    let format = geometry.raw_format.unwrap_or(own.format());
+    ensure!(
+        geometry.size.is_none_or(|size| size == own.size())
+            && format.row_bytes(own.width()) == own.stride()
+            && geometry.frame.is_none_or(|index| index == 0),
+        "{name} holds one frame of {} {}; leave out the flags that say otherwise",
+        own.size(),
+        own.format()
+    );
+    let is_unsaid = frame.note.raw_format.is_none() && frame.note.black_level.is_none();
+    if is_unsaid && geometry.raw_format.is_none() {
+        let bits = format.bits();
+        output::note(format_args!(
+            "{name} names no tile; if it is in colour, give one, as in --raw-format grbg{bits}"
+        ));
     }
+    frame.mosaic = Mosaic::from(&RawView::unpadded(
+        own.bytes(),
+        format,
+        own.width(),
+        own.height(),
+    )?);
+    Ok(frame)
+}
 
-    /// What a dump of `length` bytes might be, likeliest first.
-    fn explain(&self, length: usize) -> Vec<String> {
-        let (tile, bits) = (self.format.tile(), self.format.bits());
-        let words = if bits > 8 { bits } else { 16 };
-        let unpacked = [words, 8].map(|bits| (bits, Packing::Unpacked));
-        let packed = [14, 12, 10].map(|bits| (bits, Packing::Mipi));
-        let formats = (unpacked.into_iter().chain(packed))
-            .filter_map(|(bits, packing)| RawFormat::new(tile, bits, packing).ok());
-        let row_bytes = |format: RawFormat| format.row_bytes(self.width);
-        let own_row = row_bytes(self.format);
+/// From the sensor mode in the header of the Raspberry Pi's firmware.
+fn raspiraw_geometry(header: &[u8]) -> Option<(RawFormat, Size)> {
+    let mode = header.strip_prefix(b"BRCM").and(header.get(0xb0..0xf6))?;
+    let side = |at: usize| u16::from_le_bytes([mode[at], mode[at + 1]]).into();
+    let tile = *[Tile::Rggb, Tile::Gbrg, Tile::Bggr, Tile::Grbg].get(usize::from(mode[68]))?;
+    let (bits, packing) = match mode[69] {
+        2 => (8, Packing::Unpacked),
+        code @ 3..=5 => (4 + 2 * code, Packing::Mipi),
+        6 => (16, Packing::Unpacked),
+        _ => return None,
+    };
+    check_size(side(32), side(34)).ok()?;
+    Some((
+        RawFormat::new(tile, bits, packing).ok()?,
+        Size::new(side(32), side(34)),
+    ))
+}
 
-        let mut guesses = Vec::new();
-        let stride = length / self.height;
-        if length.is_multiple_of(self.height) {
-            let fitting = formats.filter(|&format| row_bytes(format) <= stride);
-            match fitting.max_by_key(|&format| row_bytes(format)) {
-                Some(format) if row_bytes(format) == own_row => {}
-                Some(format) if row_bytes(format) == stride => {
-                    let depths = if format.bits() == 16 {
-                        " (or fewer bits in 16-bit words)"
-                    } else {
-                        ""
-                    };
-                    guesses.push(format!("--raw-format {format}{depths}"));
-                }
-                Some(format) if stride < own_row && stride.is_multiple_of(16) => {
-                    guesses.push(format!("--raw-format {format} --stride {stride}"));
-                }
-                _ => {}
-            }
-            if (own_row..=4 * own_row.max(64)).contains(&stride) {
-                guesses.push(format!("--stride {stride}"));
-            }
-        }
-        let size = self.stride * self.height;
-        if length > size && length.is_multiple_of(size) {
-            guesses.push(format!(
-                "{} frames (cut one out with `head -c {size}`)",
-                length / size
-            ));
-        }
-        // The Raspberry Pi's firmware pads rows to 32 bytes, and their number to 16.
-        let (stride, rows) = (
-            own_row.next_multiple_of(32),
-            self.height.next_multiple_of(16),
-        );
-        if rows > self.height && length == stride * rows {
-            guesses.insert(0, format!("--size {}x{rows} --stride {stride}", self.width));
-        }
-        guesses
+/// The depth that the words really have, if it is more than stated.
+fn bits_beyond_depth(rows: &Rows, bytes: &[u8]) -> Option<u32> {
+    if rows.format.packing() == Packing::Mipi || rows.format.bits() == 8 {
+        return None;
     }
-
-    /// The depth that the words really have, if it is more than stated.
-    fn bits_beyond_depth(&self, bytes: &[u8]) -> Option<u32> {
-        if self.format.packing() == Packing::Mipi || self.format.bits() == 8 {
-            return None;
-        }
-        let rows = bytes.chunks(self.stride);
-        let words = rows.flat_map(|row| &row.as_chunks().0[..self.width as usize]);
-        let used = words.fold(0, |used, &word| used | u16::from_le_bytes(word));
-        (used > self.format.max_code()).then(|| used.ilog2() + 1)
-    }
+    let words = bytes
+        .chunks(rows.stride)
+        .flat_map(|row| &row.as_chunks().0[..rows.size.width as usize]);
+    let used = words.fold(0, |used, &word| used | u16::from_le_bytes(word));
+    (used > rows.format.max_code()).then(|| used.ilog2() + 1)
 }
 
 pub fn is_same_file(one: &Path, other: &Path) -> bool {
     matches!([one, other].map(fs::canonicalize), [Ok(one), Ok(other)] if one == other)
 }
 
-fn parse_size(text: &str) -> Result<(u32, u32)> {
-    let sides = text.split_once(['x', 'X']);
-    let sides = sides.and_then(|(width, height)| width.parse().ok().zip(height.parse().ok()));
-    let (width, height) = sides.context("give the width and height in pixels, as in 768x512")?;
-    check_size(width, height)?;
-    Ok((width, height))
+fn parse_size(text: &str) -> Result<Size> {
+    let size: Size =
+        (text.parse().ok()).context("give the width and height in pixels, as in 768x512")?;
+    check_size(size.width, size.height)?;
+    Ok(size)
 }

@@ -1,6 +1,7 @@
 //! What a dump does not say, guessed from its picture.
 
 use anyhow::Result;
+use bayerd_imaging::files::Note;
 use bayerd_imaging::tuning::{Area, Profile, Tuning};
 use bayerd_imaging::{DevelopParams, Mosaic, RawView, Tile};
 use bayerd_loops::{Levels, Samples, WhiteLoop};
@@ -22,6 +23,14 @@ pub struct Stated {
 }
 
 impl Stated {
+    /// What the user does not say, the file may.
+    pub fn or(&self, note: &Note) -> Self {
+        Self {
+            black: self.black.or(note.black_level),
+            white: self.white.or(note.white_level),
+        }
+    }
+
     pub fn levels(&self, view: &RawView<'_>, tuning: &Tuning) -> Result<Levels> {
         let (format, counts) = (view.format(), histograms(view)?);
         let white = self.white.unwrap_or_else(|| white(&counts));

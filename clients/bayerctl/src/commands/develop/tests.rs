@@ -22,7 +22,7 @@ fn ppm(dump: &[u8], flags: &str) -> Result<(Report, Vec<u8>)> {
         output.to_str().unwrap(),
     ];
     let line = Line::try_parse_from(paths.into_iter().chain(flags.split(' ')))?;
-    let report = develop(&line.args);
+    let report = develop(&line.args, true);
     assert_eq!(
         fs::read_dir(&folder)?.count(),
         1 + usize::from(report.is_ok())
@@ -87,7 +87,12 @@ fn a_wrong_length_is_refused_with_both_sizes_and_the_likely_cause() {
             "fit --raw-format bggr10p --stride 176",
         ),
         (13_824, "bggr10", 12_288, "fit --stride 288"),
-        (61_440, "bggr8", 6144, "fit 10 frames"),
+        (
+            12_288,
+            "bggr8",
+            6144,
+            "or 2 frames (choose one with --frame 0",
+        ),
         (6001, "bggr8", 6144, "check --size"),
         (0, "bggr8", 6144, "check --size"),
     ] {
@@ -100,11 +105,71 @@ fn a_wrong_length_is_refused_with_both_sizes_and_the_likely_cause() {
             assert!(message.contains(part), "{message}");
         }
     }
-    let message = refusal(160 * 48, "--raw-format bggr10p --size 120x40");
-    assert!(
-        message.contains("fit --size 120x48 --stride 160"),
-        "{message}"
+}
+
+/// Frames of 120x40 in `format`, each brighter than the last, with so many bytes a row and rows a frame.
+fn frames(format: &str, count: usize, stride: usize, rows: usize) -> Vec<u8> {
+    let mut dump = Vec::new();
+    for (frame, y) in (0..count * rows).map(|row| (row / rows, row % rows)) {
+        let start = dump.len();
+        for x in 0..120 {
+            let high = (20 * frame + x / 2 + 2 * y + 30 * (x % 2 + y % 2)) as u8;
+            match format {
+                "bggr10" => dump.extend((u16::from(high) << 2).to_le_bytes()),
+                "bggr10p" if x % 4 == 3 => dump.extend([high, 0]),
+                _ => dump.push(high),
+            }
+        }
+        dump.resize(start + stride, 0);
+    }
+    dump
+}
+
+#[test]
+fn dumps_develop_as_capture_tools_write_them() {
+    let mut header = vec![0; 32_768];
+    header[..4].copy_from_slice(b"BRCM");
+    (header[208], header[210], header[244], header[245]) = (120, 40, 2, 3);
+    let raspiraw = [header, frames("bggr10p", 1, 160, 48)].concat();
+    let unmarked = [vec![0; 32_768], frames("bggr10", 1, 240, 40)].concat();
+    for (format, row, dump) in [
+        ("bggr8", 120, frames("bggr8", 2, 120, 40)),
+        ("bggr8", 120, frames("bggr8", 3, 120, 40)),
+        ("bggr8", 120, frames("bggr8", 4, 128, 40)),
+        ("bggr10", 240, frames("bggr10", 3, 256, 40)),
+        // As long as 16 frames with no padding.
+        ("bggr10", 240, frames("bggr10", 15, 256, 40)),
+        ("bggr10p", 150, frames("bggr10p", 5, 192, 40)),
+        ("bggr10p", 150, frames("bggr10p", 1, 160, 48)),
+        ("bggr10p", 150, raspiraw.clone()),
+        ("bggr10", 240, unmarked),
+    ] {
+        let flags = format!("--plain --raw-format {format} --size 120x40");
+        let alone = ppm(&frames(format, 1, row, 40), &flags).unwrap().1;
+        assert!(
+            ppm(&dump, &flags).unwrap().1 == alone,
+            "{format} {}",
+            dump.len()
+        );
+        if dump == raspiraw {
+            assert!(ppm(&dump, "--plain").unwrap().1 == alone);
+        }
+    }
+
+    let (dump, flags) = (
+        frames("bggr8", 3, 120, 40),
+        "--plain --raw-format bggr8 --size 120x40",
     );
+    let third = ppm(&dump, &format!("{flags} --frame 2")).unwrap().1;
+    assert!(third == ppm(&dump[9600..], flags).unwrap().1);
+    let refusal = |dump: &[u8], flags: &str| ppm(dump, flags).unwrap_err().to_string();
+    assert!(refusal(&dump, &format!("{flags} --frame 3")).contains("--frame 0 to 2"));
+    assert!(refusal(&dump, "--plain").contains("give --raw-format and --size"));
+    // Each has the length of several frames, but not their picture.
+    assert!(
+        refusal(&frames("bggr10", 3, 240, 40), flags).contains("3 frames of --raw-format bggr16")
+    );
+    assert!(refusal(&dump[..4800], "--raw-format bggr8 --size 60x20").contains("--size 120x40"));
 }
 
 #[test]

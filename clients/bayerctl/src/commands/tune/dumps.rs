@@ -7,7 +7,7 @@ use bayerd_calibration::WrongView;
 use bayerd_calibration::tune::{Chart, Flat, Outcome, Photo, Seen, Views};
 use bayerd_imaging::tuning::{Kelvin, Tuning};
 
-use crate::commands::develop::{Dump, Geometry, Stated, is_same_file, parse_numbers};
+use crate::commands::develop::{Geometry, Stated, is_same_file, parse_numbers, read_dump};
 use crate::output;
 
 #[derive(Debug, clap::Args)]
@@ -15,10 +15,11 @@ use crate::output;
 #[command(
     next_help_heading = "From dumps",
     group = clap::ArgGroup::new("dumps").multiple(true).conflicts_with("camera")
-        .requires_all(["raw_format", "size", "output"]),
-    mut_arg("raw_format", |arg| arg.required(false).requires("dumps")),
-    mut_arg("size", |arg| arg.required(false).requires("dumps")),
+        .requires("output"),
+    mut_arg("raw_format", |arg| arg.requires("dumps")),
+    mut_arg("size", |arg| arg.requires("dumps")),
     mut_arg("stride", |arg| arg.requires("dumps")),
+    mut_arg("frame", |arg| arg.requires("dumps")),
     mut_arg("black", |arg| arg.requires("dumps")),
     mut_arg("white", |arg| arg.requires("dumps")),
 )]
@@ -33,7 +34,7 @@ pub struct Args {
     #[arg(long, requires = "chart", value_name = "X,Y,X,Y,X,Y,X,Y", value_parser = parse_numbers::<8>)]
     corners: Vec<[f64; 8]>,
     #[command(flatten)]
-    geometry: Option<Geometry>,
+    geometry: Geometry,
     #[command(flatten)]
     levels: Stated,
 }
@@ -46,7 +47,7 @@ struct Source {
 
 impl Args {
     pub fn are_given(&self) -> bool {
-        self.geometry.is_some()
+        !self.chart.is_empty() || !self.flat.is_empty()
     }
 
     pub fn fit(&self, output: &Path) -> Result<Outcome> {
@@ -85,15 +86,12 @@ impl Args {
             !is_same_file(&source.path, output),
             "{name} is a dump; write to another file"
         );
-        let geometry = self
-            .geometry
-            .as_ref()
-            .context("give --raw-format and --size")?;
-        let dump = Dump::read(&source.path, geometry)?;
-        let view = dump.view()?;
-        let levels = self.levels.levels(&view, base)?;
+        let dump = read_dump(&source.path, &self.geometry)?;
+        let view = dump.mosaic.view();
+        let stated = self.levels.or(&dump.note);
+        let levels = stated.levels(&view, base)?;
         let black = levels.black.iter().sum::<f64>() / 4.0;
-        if base.black.is_none() && self.levels.black.is_none() {
+        if base.black.is_none() && stated.black.is_none() {
             output::note(format_args!(
                 "guessed from {name}: --black {black}; give it if you know it"
             ));

@@ -46,8 +46,7 @@ pub struct Args {
 
 pub async fn run(args: Args, global: &Global) -> Result<()> {
     if let Some(patches) = &args.patches {
-        let is_picture =
-            files::FileFormat::from_path(patches)?.stream_format() == bayerd_imaging::Format::Rgb;
+        let is_picture = files::FileFormat::from_path(patches)?.is_developed();
         anyhow::ensure!(
             is_picture,
             "--patches is a picture; name a .png or .jpg file"
@@ -78,9 +77,10 @@ pub fn read(path: &Path) -> Result<Tuning> {
 }
 
 fn write(path: &Path, tuning: &Tuning) -> Result<()> {
-    Ok(files::write_atomically(path, |file| {
-        write!(file, "{tuning}")
-    })?)
+    Ok(files::write_atomically(
+        path,
+        tuning.to_string().as_bytes(),
+    )?)
 }
 
 /// The tuning is worth more than its picture, so a failure is only noted.
