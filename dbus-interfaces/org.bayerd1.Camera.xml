@@ -138,6 +138,14 @@
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
 
+    <!--
+      The optional pixel stages that the streams' last frame was to have. One
+      that is false was given up to keep the frame rate.
+    -->
+    <property name="Stages" type="a{sb}" access="read">
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+
     <!-- The control "ae": true while the loop steers exposure or gain. -->
     <property name="AutoExposure" type="b" access="readwrite"/>
 

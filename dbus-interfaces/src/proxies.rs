@@ -38,6 +38,8 @@ pub trait Camera {
     fn last_error(&self) -> zbus::Result<String>;
     #[zbus(property(emits_changed_signal = "false"))]
     fn counters(&self) -> zbus::Result<HashMap<String, u64>>;
+    #[zbus(property(emits_changed_signal = "false"))]
+    fn stages(&self) -> zbus::Result<HashMap<String, bool>>;
 
     #[zbus(property)]
     fn auto_exposure(&self) -> zbus::Result<bool>;

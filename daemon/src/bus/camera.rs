@@ -145,6 +145,11 @@ impl CameraObject {
     }
 
     #[zbus(property(emits_changed_signal = "false"))]
+    fn stages(&self) -> HashMap<&'static str, bool> {
+        self.camera.outlet.stages().into_iter().collect()
+    }
+
+    #[zbus(property(emits_changed_signal = "false"))]
     fn counters(&self) -> HashMap<&'static str, u64> {
         self.camera.counters().into()
     }

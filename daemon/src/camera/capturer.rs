@@ -7,7 +7,7 @@ use bayerd_devices::video::Frame;
 use bayerd_drivers::Achieved;
 use bayerd_engine::weave::{Rows, Weaver};
 use bayerd_engine::{Analyser, Arrival};
-use bayerd_imaging::{Format, Size};
+use bayerd_imaging::{Demosaic, Format, Size};
 use bayerd_streams::{Captured, Outlet, Pool};
 use tracing::{debug, warn};
 
@@ -198,7 +198,7 @@ impl Pipeline {
             record: label.record.clone(),
             pixels: pixels.clone(),
             format: picture.format(),
-            may_economise: label.demosaic.is_none(),
+            may_economise: label.demosaic != Some(Demosaic::Best),
             params: Box::new(move || recipe.develop_params()),
         });
         shared.inbox.frame_arrived();

@@ -23,6 +23,8 @@ pub(crate) struct Dispatcher {
     picture: Option<Picture>,
     /// Why a frame could not be made, until someone takes it to the log.
     pub failure: Option<String>,
+    /// Of the last development; see [`render::Effort::stages`].
+    pub stages: Vec<(&'static str, bool)>,
 }
 
 const SCALES: [Scale; 2] = [Scale::Full, Scale::Half];
@@ -30,7 +32,6 @@ const SCALES: [Scale; 2] = [Scale::Full, Scale::Half];
 struct Developer {
     worker: Worker<Develop>,
     is_busy: bool,
-    /// Whether its last frame took longer than the camera needs for one.
     is_behind: bool,
 }
 
@@ -79,6 +80,7 @@ impl Dispatcher {
         let channel = self.channels.extract_if(.., is_empty).next();
         if self.outputs().all(|output| output.format.is_mosaic()) {
             self.developers = None;
+            self.stages.clear();
         }
         self.dispatch();
         (stream, channel)
@@ -105,10 +107,11 @@ impl Dispatcher {
                 }
                 self.picture = Some(picture);
             }
-            Done::Idle { scale, is_behind } => {
+            Done::Idle(scale, effort) => {
                 if let Some(developers) = &mut self.developers {
                     let developer = &mut developers[usize::from(scale != SCALES[0])];
-                    (developer.is_busy, developer.is_behind) = (false, is_behind);
+                    (developer.is_busy, developer.is_behind) = (false, effort.is_behind);
+                    self.stages = effort.stages;
                 }
             }
         }

@@ -46,6 +46,11 @@ impl Outlet {
         self.0.stream_count()
     }
 
+    /// The optional stages that the last developed frame was to have, and whether each ran.
+    pub fn stages(&self) -> Vec<(&'static str, bool)> {
+        lock(&self.0.dispatcher).stages.clone()
+    }
+
     /// Opens a stream and gives the client's socket. Must be called on a current-thread runtime.
     ///
     /// The options must suit the upright `picture`. Memory is reserved for the `largest` picture

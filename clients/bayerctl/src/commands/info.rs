@@ -19,6 +19,7 @@ struct Info {
     gain: f64,
     frame_rate: f64,
     counters: BTreeMap<String, u64>,
+    stages: BTreeMap<String, bool>,
     readings: Values,
     controls: Vec<Setting>,
 }
@@ -52,6 +53,7 @@ async fn gather(camera: &Camera) -> Result<Info, Error> {
         gain: proxy.gain().await?,
         frame_rate: proxy.frame_rate().await?,
         counters: proxy.counters().await?.into_iter().collect(),
+        stages: proxy.stages().await?.into_iter().collect(),
         controls: controls
             .map(|control| Setting {
                 value: settings.remove(&control.name),
@@ -74,6 +76,10 @@ fn print(info: Info) -> Result<()> {
         info.gain,
         info.frame_rate
     );
+    let stages = |runs: bool| {
+        let chosen = info.stages.iter().filter(|(_, own)| **own == runs);
+        Vec::from_iter(chosen.map(|(name, _)| name.as_str())).join(", ")
+    };
     let facts = [
         ("camera", summary.id),
         ("model", summary.model),
@@ -88,6 +94,8 @@ fn print(info: Info) -> Result<()> {
         ),
         ("clock", format!("{} MHz", f64::from(info.clock_hz) / 1e6)),
         ("in force", in_force),
+        ("streams get", stages(true)),
+        ("no time for", stages(false)),
         ("counters", counters.join(", ")),
     ];
     let facts = facts.into_iter().filter(|(_, fact)| !fact.is_empty());

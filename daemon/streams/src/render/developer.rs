@@ -4,10 +4,10 @@ use std::io;
 use std::sync::Arc;
 use std::time::Instant;
 
-use bayerd_imaging::{Developed, Developer, Scale, Target};
+use bayerd_imaging::{Demosaic, Developed, Developer, Scale, Target};
 
-use super::demosaic::Chooser;
-use super::{Done, Failure, Order, Picture, Report, Worker, attempt};
+use super::economy::Economy;
+use super::{Done, Effort, Failure, Order, Picture, Report, Worker, attempt};
 use crate::{Buffer, Captured};
 
 pub struct Develop {
@@ -25,7 +25,8 @@ pub fn developer(scale: Scale, report: Report) -> io::Result<Worker<Develop>> {
 #[derive(Default)]
 struct Darkroom {
     developer: Developer,
-    demosaic: Chooser,
+    economy: Economy,
+    stages: Vec<(&'static str, bool)>,
     /// Pictures that finishers may still be reading.
     pictures: Vec<Arc<Developed>>,
 }
@@ -39,7 +40,7 @@ impl Darkroom {
         let buffers = attempt(|| self.develop(&frame, scale, &direct, picture.as_mut()));
         let share = began.elapsed().as_secs_f64() * 1e6 / frame.record.frame_time_us;
         if frame.may_economise {
-            self.demosaic.took(share);
+            self.economy.took(share);
         }
 
         let made =
@@ -67,8 +68,8 @@ impl Darkroom {
                 (direct.iter().chain(&later)).for_each(|order| made(order, Err(error.clone())))
             }
         }
-        let is_behind = share > 1.0;
-        report(Done::Idle { scale, is_behind });
+        let (is_behind, stages) = (share > 1.0, std::mem::take(&mut self.stages));
+        report(Done::Idle(scale, Effort { is_behind, stages }));
     }
 
     /// Gives a buffer for each of the `direct` orders.
@@ -80,9 +81,16 @@ impl Darkroom {
         picture: Option<&mut Developed>,
     ) -> Result<Vec<Buffer>, Failure> {
         let mut params = (frame.params)();
-        if frame.may_economise {
-            params.demosaic = self.demosaic.choice();
+        if scale == Scale::Half {
+            // It has one demosaic only, so there is none to give up.
+            params.demosaic = Demosaic::Fast;
         }
+        let wanted = Vec::from_iter(params.optional_stages());
+        if frame.may_economise {
+            params = self.economy.trim(params);
+        }
+        let runs = |stage| (stage, params.optional_stages().any(|own| own == stage));
+        self.stages = wanted.into_iter().map(runs).collect();
         let take = |order: &Order| order.pool.take(frame.bytes(order.output));
         let mut buffers = direct.iter().map(take).collect::<io::Result<Vec<_>>>()?;
         let mut targets: Vec<Target> = (direct.iter().zip(&mut buffers))

@@ -4,8 +4,8 @@
 //! geometry. Each other output has a finisher, which crops, turns, scales and encodes the developed
 //! picture. An output that is too much for the processor thus holds up its own thread alone.
 
-mod demosaic;
 mod developer;
+mod economy;
 mod finisher;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -48,7 +48,15 @@ pub enum Done {
     /// These orders are still to be finished.
     Developed(Picture, Vec<Order>),
     /// A developer can take the next frame.
-    Idle { scale: Scale, is_behind: bool },
+    Idle(Scale, Effort),
+}
+
+/// How a developer's last frame went.
+pub struct Effort {
+    /// Whether it took longer than the camera needs for one.
+    pub is_behind: bool,
+    /// Each optional stage that was asked for, and whether there was time for it.
+    pub stages: Vec<(&'static str, bool)>,
 }
 
 pub type Report = Arc<dyn Fn(Done) + Send + Sync>;

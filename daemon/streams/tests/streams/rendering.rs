@@ -134,6 +134,21 @@ async fn a_frame_that_cannot_be_developed_is_missed_and_reported() {
 }
 
 #[tokio::test]
+async fn a_stage_that_there_is_no_time_for_is_given_up_and_named() {
+    let (mut rig, _) = rig();
+    rig.record.frame_time_us = 1e-3;
+    let mut rgb = open(&rig, RGB);
+    for may_economise in [false, true] {
+        rig.may_economise = may_economise;
+        for _ in 0..20 {
+            rig.publish();
+            next(&mut rgb).await;
+        }
+        assert_eq!(rig.outlet.stages(), [("best demosaic", !may_economise)]);
+    }
+}
+
+#[tokio::test]
 async fn developed_frames_are_turned_and_mosaics_only_say_how() {
     let (mut rig, _) = rig();
     let turned = Orientation::new(1, false);

@@ -28,6 +28,7 @@ pub struct Rig {
     pub record: Record,
     /// Runs on a render thread each time that it begins on a frame, with the frame's number.
     pub on_render: Arc<dyn Fn(u64) + Send + Sync>,
+    pub may_economise: bool,
     pool: Pool,
 }
 
@@ -58,6 +59,7 @@ impl Rig {
             sequence: 0,
             record,
             on_render: Arc::new(drop),
+            may_economise: false,
             pool: Pool::default(),
         }
     }
@@ -95,7 +97,7 @@ impl Rig {
                 on_render(sequence);
                 DevelopParams::plain(format)
             }),
-            may_economise: false,
+            may_economise: self.may_economise,
         })
     }
 
