@@ -194,6 +194,7 @@ impl Pipeline {
         };
         shared.counters.frames.add(1);
         let (picture, recipe) = (label.view(pixels.bytes())?, label.clone());
+        shared.taps.note(&label);
         let failure = self.outlet.publish(Captured {
             record: label.record.clone(),
             pixels: pixels.clone(),

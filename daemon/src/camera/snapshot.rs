@@ -58,8 +58,12 @@ impl Taps {
         arrival
     }
 
-    pub fn offer(&self, label: &Label, picture: &RawView<'_>) {
+    /// Must come before any client has the frame, and so can ask about it.
+    pub fn note(&self, label: &Label) {
         *lock(&self.latest) = Some(label.clone());
+    }
+
+    pub fn offer(&self, label: &Label, picture: &RawView<'_>) {
         let takes_it = |tap: &mut Tap| {
             tap.choosiness = tap.choosiness.saturating_sub(1);
             let is_new = label.record.exposure_began_ns >= tap.asked_ns;

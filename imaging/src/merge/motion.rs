@@ -55,9 +55,9 @@ pub(super) fn still_places(
     let shades = (0..4).map(|site| (deviates.map(|tile| tile[site]).sums(2).map(f32::abs), SHADE));
     let mut moved = textures.map(|_| 0.0);
     for (scores, [usual, limit]) in shades.chain([(textures.sums(1), TEXTURE)]) {
-        // Noise that neighbours share makes larger sums everywhere.
+        // Noise that neighbours share makes larger sums everywhere, but not by much.
         let median = quantile(scores.cells.iter().copied().step_by(stride), 0.5);
-        let limit = limit * (median / usual).max(1.0);
+        let limit = limit * (median / usual).clamp(1.0, 2.0);
         for (moved, score) in moved.cells.iter_mut().zip(scores.cells) {
             *moved += f32::from(score > limit);
         }
