@@ -6,6 +6,7 @@ mod access;
 mod healing;
 mod life;
 mod machine;
+mod web;
 
 use bayerd_guest::BridgePlan;
 use bayerd_guest::{Carrier, Link, Port, Pty, board};
@@ -100,6 +101,7 @@ fn the_package_installs_a_service_that_is_locked_down_and_heals_itself() {
         life::reaches_each_class_of_device(cameras);
         access::video_streams_and_others_are_denied();
         access::doctor_knows_what_the_service_may_open(cameras);
+        web::is_off_until_asked_for_and_then_confined();
         life::reloads_without_disturbing_a_camera(cameras);
         life::stops_in_standby_and_is_started_by_the_bus(cameras);
         life::upgrades_with_configuration_controls_and_calibration();
