@@ -81,7 +81,7 @@ impl Default for Deviations {
             site_sensitivity: [1.0; 4],
             other_addresses: false,
             other_sampling_bits: false,
-            lines_in_low_bytes: true,
+            lines_in_low_bytes: false,
             identity: 0,
             doubled_row_exposure: false,
             slow_columns: false,

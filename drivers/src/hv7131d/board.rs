@@ -36,7 +36,7 @@ const GAIN_CODES_PER_STOP: Key<f64> = Key::float(
 );
 const LINES_IN_HIGH_BYTES: Key<bool> = Key::flag(
     "lines_in_high_bytes",
-    false,
+    true,
     "An exposure in lines goes into registers 25h and 26h, not 26h and 27h.",
 );
 

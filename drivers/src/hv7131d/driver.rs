@@ -58,7 +58,7 @@ impl HvDriver {
             .pulse("reset", false, PULSE_US, &mut *driver.delay)?;
         driver.delay.delay_us(PULSE_US);
         let identity = driver.port.read_byte(reg::MODE_A)?;
-        if identity & reg::ARRAY_SIZE != 0 {
+        if !reg::IDENTITIES.contains(&identity) {
             return Err(Error::WrongChip {
                 model: "HV7131D".into(),
                 expected: 0,
@@ -258,7 +258,7 @@ impl Driver for HvDriver {
     }
 
     fn readings(&mut self) -> Result<Values, Error> {
-        let revision = self.port.read_byte(reg::MODE_A)? & !reg::ARRAY_SIZE;
+        let revision = self.port.read_byte(reg::MODE_A)?;
         let level = self.port.read_byte(reg::ARLV)?;
         Ok(Values::default()
             .with("hv7131d.revision", u32::from(revision))

@@ -85,7 +85,7 @@ impl Chip for Hv7131d {
 pub fn judge(port: &mut I2cPort) -> Result<Judgement, Error> {
     let identity = port.read_byte(reg::MODE_A)?;
     let evidence = format!("register 0x00 reads {identity:#04x}");
-    if identity & reg::ARRAY_SIZE != 0 {
+    if !reg::IDENTITIES.contains(&identity) {
         return Ok((Verdict::Foreign, &[], evidence));
     }
     let (width, height) = (reg::FWW.read(port)?, reg::FWH.read(port)?);

@@ -29,8 +29,8 @@ pub const HIREFNO: Wide = Wide::pair(0x59);
 
 pub const WIDE: [Wide; 7] = [FRS, FCS, FWH, FWW, THB, TVB, TIT];
 
-/// In MODE_A, above the revision. It is 0 for VGA.
-pub const ARRAY_SIZE: u8 = 0xf0;
+/// What MODE_A reads. An HV7131R, at the same address but with other registers, reads 2.
+pub const IDENTITIES: [u8; 2] = [0, 1];
 /// In MODE_B.
 pub const PIXEL_UNIT: u8 = 1 << 0;
 pub const SINGLE_SHOT: u8 = 1 << 1;

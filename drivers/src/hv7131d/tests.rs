@@ -71,7 +71,7 @@ fn idle_time_follows_only_an_exposure_beyond_the_height() {
             wish.exposure_us = f64::from(lines) * 64.8
         })
         .unwrap();
-        assert_eq!(plan.registers.wide(reg::TIT), lines);
+        assert_eq!(plan.registers.wide(reg::TIT), lines << 8);
         clocks(plan.achieved.frame_time_us)
     };
     assert_eq!([frame(400), frame(482)], [313_785; 2]);

@@ -102,8 +102,8 @@ impl Timing {
             .frame(wish.frame_rate, &frame_rate_range)?
             .map(frame_of);
 
-        // Itime does not apply to snapshots, but must not be 0, which is a whole frame.
-        let (mut itime, mut iline, mut snapit) = (1, 0, 0);
+        // Snapshots have an Itime of 0, as drivers on real chips set it.
+        let (mut itime, mut iline, mut snapit) = (0, 0, 0);
         let (row, fdelay, exposure_clocks, exposure_range, full_rate_exposure);
         match mode {
             Mode::Video => {

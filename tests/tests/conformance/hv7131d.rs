@@ -1,6 +1,6 @@
 //! What is particular to the HV7131D.
 
-use bayerd_drivers::{Settings, Value};
+use bayerd_drivers::{Error, Settings, Value};
 
 use crate::adapter::Flaw;
 use crate::bench::{Bench, Subject, assert_near};
@@ -155,13 +155,25 @@ fn the_board_can_correct_the_tile() {
 
 #[test]
 fn the_board_can_move_the_exposure_in_lines() {
-    let mut subject = hv().with_key("lines_in_high_bytes", true);
-    subject.options.deviations.other_addresses = true;
-    let mut settings = subject.small_with(&[("hv7131d.exposure_unit", "line".into())]);
-    settings.exposure_us = 600.0 * 64.8;
-    let mut bench = subject.run(&settings);
-    bench.check_pace();
-    assert_eq!(bench.registers()[0x25..=0x27], [2, 88, 0].map(Some));
+    let mut by_the_datasheet = hv().with_key("lines_in_high_bytes", false);
+    by_the_datasheet.options.deviations.lines_in_low_bytes = true;
+    for (subject, bytes) in [(hv(), [2, 88, 0]), (by_the_datasheet, [0, 2, 88])] {
+        let mut settings = subject.small_with(&[("hv7131d.exposure_unit", "line".into())]);
+        settings.exposure_us = 600.0 * 64.8;
+        let mut bench = subject.run(&settings);
+        bench.check_pace();
+        assert_eq!(bench.registers()[0x25..=0x27], bytes.map(Some));
+    }
+}
+
+#[test]
+fn an_hv7131r_is_refused_and_left_untouched() {
+    let mut subject = hv();
+    subject.options.deviations.identity = 2;
+    let board = subject.board();
+    let error = subject.connect_by(&board, subject.wiring(&board)).err();
+    assert!(matches!(error, Some(Error::WrongChip { .. })), "{error:?}");
+    assert_eq!(board.register_writes(), 0);
 }
 
 #[test]

@@ -131,6 +131,14 @@ fn a_trigger_during_a_snapshot_is_not_lost() {
 }
 
 #[test]
+fn snapshots_are_right_on_a_chip_that_would_follow_itime() {
+    let mut subject = kac();
+    subject.options.deviations.snapshots_use_itime = true;
+    let mut bench = subject.run(&with(&[("mode", "snapshot".into())]));
+    bench.checked_shot();
+}
+
+#[test]
 fn a_level_trigger_repeats_until_it_is_turned_off() {
     let level = |on: bool| with(&[("mode", "snapshot".into()), ("snapshot_level", on.into())]);
     let mut bench = kac().run(&level(true));
