@@ -112,6 +112,9 @@ fn what_is_left_out_is_generic_and_claims_no_temperature() {
         .curve();
     assert_eq!(one_light.tint_of(5000.0), Tint::default());
     assert!(one_light.tint_of(2800.0).gains()[1] > 1.5);
+    for model in ["hdcs2100", "kac00401", "scm20025"] {
+        assert!(Tuning::of_model(model).unwrap().noise.is_some());
+    }
     assert!(Tuning::of_model("kac00401").unwrap().curve().is_measured());
 }
 

@@ -165,6 +165,25 @@ impl Samples {
             .map(swatch)
     }
 
+    /// Squares of four samples from one green place of the tile, as the sensor gave them. None of them
+    /// is clipped, at either end.
+    pub(crate) fn green_squares(&self, levels: &Levels) -> impl Iterator<Item = [f32; 4]> {
+        let places = self.tile.red().map_or([0, 3], |red| [red ^ 1, red ^ 2]);
+        let (black, white) = (levels.black.map(|black| black as f32), levels.white as f32);
+        let square = move |patch: &Patch, place: usize| {
+            let (y, x) = (place / 2, place % 2);
+            let codes = [0, 1, 2, 3].map(|at| f32::from(patch[y + at / 2 * 2][x + at % 2 * 2]));
+            let range = (white - black[place]).max(1.0);
+            (codes
+                .iter()
+                .all(|code| (1.0..CLIPPED * white).contains(code)))
+            .then(|| codes.map(|code| (code - black[place]) / range))
+        };
+        (self.patches.iter())
+            .flat_map(move |patch| places.map(|place| square(patch, place)))
+            .flatten()
+    }
+
     /// From a tile's codes to red, green and blue as fractions of full scale.
     fn converter(&self, levels: &Levels) -> impl Fn([f32; 4]) -> [f32; 3] + use<> {
         let colours = self.tile.colours();

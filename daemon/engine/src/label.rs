@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bayerd_drivers::Rect;
 use bayerd_imaging::files::Shot;
-use bayerd_imaging::tuning::Profile;
+use bayerd_imaging::tuning::{NoiseProfile, Profile};
 use bayerd_imaging::{Demosaic, DevelopParams, RawFormat, RawView};
 use bayerd_types::Record;
 
@@ -17,6 +17,7 @@ pub struct Label {
     pub record: Record,
     /// The `demosaic` control. `None` is `auto`.
     pub demosaic: Option<Demosaic>,
+    pub(crate) noise: Option<NoiseProfile>,
     pub(crate) look: Look,
     pub(crate) format: RawFormat,
     pub(crate) calibration: Arc<Calibration>,
@@ -67,6 +68,7 @@ impl Label {
     pub fn develop_params(&self) -> DevelopParams {
         let record = &self.record;
         let mut params = DevelopParams {
+            noise: self.noise.map(|noise| noise.at_gain(record.gain)),
             demosaic: self.demosaic.unwrap_or_default(),
             ..self
                 .look

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use bayerd_imaging::tuning::Profile;
+use bayerd_imaging::tuning::{NoiseProfile, Profile};
 
 static GENERIC: LazyLock<Arc<Profile>> = LazyLock::new(Arc::default);
 
@@ -30,6 +30,10 @@ impl Tunings {
 
     pub(crate) fn profile(&self) -> &Arc<Profile> {
         self.in_use().1
+    }
+
+    pub(crate) fn noise(&self) -> Option<NoiseProfile> {
+        (self.profile().tuning().noise).or_else(|| self.known.as_ref()?.tuning().noise)
     }
 
     /// Whether the user has given this camera a tuning, which then outranks a calibration's matrix.

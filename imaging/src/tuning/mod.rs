@@ -21,7 +21,12 @@ pub use values::{Black, ColourMatrix, Grey, Kelvin, NoiseProfile};
 
 use crate::{IDENTITY, Matrix};
 
-const KNOWN: [(&str, &str); 1] = [("kac00401", include_str!("kac00401.toml"))];
+/// For the models whose name starts so.
+const KNOWN: [(&str, &str); 3] = [
+    ("hdcs", include_str!("known/hdcs.toml")),
+    ("kac00401", include_str!("known/kac00401.toml")),
+    ("scm20025", include_str!("known/scm20025.toml")),
+];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tuning {
@@ -69,7 +74,7 @@ impl Tuning {
 
     /// What is known of a model that has a driver of ours.
     pub fn of_model(model: &str) -> Option<Self> {
-        let (name, text) = KNOWN.iter().find(|(name, _)| *name == model)?;
+        let (name, text) = KNOWN.iter().find(|(name, _)| model.starts_with(name))?;
         Self::parse(name, text).ok()
     }
 

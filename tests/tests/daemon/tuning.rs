@@ -89,13 +89,14 @@ fn the_configuration_outranks_the_store_and_that_a_calibration_and_that_the_sens
 #[test]
 fn a_simulated_camera_tunes_itself_and_so_do_its_dumps() {
     let rig = Rig::configured(&with_optics("real"));
+    rig.bayerctl("set sim.view=covered").succeeds();
     let controls = rig.bayerctl("get").succeeds();
     let mut abandoned = rig.bayerctl("tune --ask");
     let mut user = abandoned.stdin(Stdio::piped()).spawn().unwrap();
     user.stdin
         .take()
         .unwrap()
-        .write_all(b"warm\n2700K\n")
+        .write_all(b"\nwarm\n2700K\n")
         .unwrap();
     assert!(!user.wait().unwrap().success() && !rig.path(STORED).exists());
 
@@ -103,6 +104,8 @@ fn a_simulated_camera_tunes_itself_and_so_do_its_dumps() {
     assert_eq!(report["charts"].as_array().unwrap().len(), 3);
     assert_eq!(rig.bayerctl("get").succeeds(), controls);
     assert!(rig.path(STORED).exists() && rig.path("a.patches.png").exists());
+    assert!(rig.path("a.transfer.svg").exists());
+    rig.bayerctl("set sim.view=scene").succeeds();
     assert!(record(&rig)["shading_area"][0].as_f64().unwrap() > 0.4);
 
     rig.bayerctl("set window=750x480+9+4 frame_rate=auto ev=1")

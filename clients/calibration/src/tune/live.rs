@@ -4,10 +4,11 @@ use anyhow::Result;
 use bayerd_imaging::tuning::Kelvin;
 
 use super::colour::WHITE;
+use super::transfer::{self, Dark, Sensor};
 use super::{Chart, Flat, Photo, Seen, Views, chart};
 use crate::picture::Frame;
 use crate::scene::expose;
-use crate::session::Session;
+use crate::session::{Session, Setting};
 use crate::{Camera, Guide, View};
 
 /// Their mean has half the noise of one, and less of a lamp's flicker.
@@ -21,16 +22,20 @@ pub struct Lamp {
     pub kelvin: Option<Kelvin>,
 }
 
-/// Takes a sheet and a chart under each light that the guide offers, or one sheet with a mono
+/// Takes a covered lens, then a sheet and a chart under each light that the guide offers, or one sheet with a mono
 /// camera. The controls end as they began, even on failure.
 pub fn guided(camera: &mut dyn Camera, guide: &mut dyn Guide) -> Result<Views> {
     Session::run(camera, guide, |session| {
+        let dark = session.with_view(View::Covered, transfer::dark)?;
         let mut views = Views::default();
         while views.flats.len() < MOST_LAMPS
             && let Some(Lamp { kelvin }) = session.next_lamp(views.flats.len())?
         {
             let number = views.flats.len() + 1;
-            let view = session.with_view(View::White, sheet)?;
+            let unmeasured = views.sensor.is_none().then_some(&dark);
+            let (view, sensor) =
+                session.with_view(View::White, |session| sheet(session, unmeasured))?;
+            views.sensor = views.sensor.or(sensor);
             let (name, is_mono) = (format!("sheet {number}"), view.is_mono);
             views.flats.push(Seen { name, kelvin, view });
             if is_mono {
@@ -44,9 +49,12 @@ pub fn guided(camera: &mut dyn Camera, guide: &mut dyn Guide) -> Result<Views> {
     })
 }
 
-fn sheet(session: &mut Session<'_>) -> Result<Flat> {
-    expose_for(session, brightest)?;
-    Ok(Flat::new(&mean_photo(session)?)?)
+/// Given what the dark showed, it measures the sensor too.
+fn sheet(session: &mut Session<'_>, dark: Option<&Dark>) -> Result<(Flat, Option<Sensor>)> {
+    let half = expose_for(session, brightest)?;
+    let flat = Flat::new(&mean_photo(session)?)?;
+    let sensor = dark.map(|dark| transfer::bright(session, dark, half));
+    Ok((flat, sensor.transpose()?))
 }
 
 fn chart(session: &mut Session<'_>) -> Result<Chart> {
@@ -64,12 +72,11 @@ fn brightest(photo: &Photo) -> Vec<f32> {
     colours.map(|rgb| rgb[0].max(rgb[1]).max(rgb[2])).collect()
 }
 
-fn expose_for(session: &mut Session<'_>, levels: impl Fn(&Photo) -> Vec<f32>) -> Result<()> {
+fn expose_for(session: &mut Session<'_>, levels: impl Fn(&Photo) -> Vec<f32>) -> Result<Setting> {
     let reach = session.reach()?;
     expose(session, &reach, reach.shortest_us, |frame| {
         levels(&photo(frame))
     })
-    .map(drop)
 }
 
 fn mean_photo(session: &mut Session<'_>) -> Result<Photo> {

@@ -11,6 +11,7 @@ mod flat;
 mod live;
 mod photo;
 mod proof;
+mod transfer;
 
 use anyhow::{Context, Error, Result};
 use bayerd_imaging::tuning::{Curve, Kelvin, Table, Tint, Tuning};
@@ -21,9 +22,13 @@ pub use colour::{chart_errors, ciede2000};
 pub use flat::Flat;
 pub use live::{Lamp, guided};
 pub use photo::Photo;
+pub use transfer::{Sensor, Step};
 
 use crate::picture::{mean, rounded};
 use chart::Patches;
+
+/// As a share of full scale.
+const MOST_BLACK_ERROR: f64 = 0.01;
 
 /// A view, and the light that it was taken in.
 pub struct Seen<T> {
@@ -37,6 +42,7 @@ pub struct Seen<T> {
 pub struct Views {
     pub charts: Vec<Seen<Chart>>,
     pub flats: Vec<Seen<Flat>>,
+    pub sensor: Option<Sensor>,
 }
 
 #[derive(Debug, Serialize)]
@@ -45,6 +51,8 @@ pub struct Outcome {
     pub tuning: Tuning,
     pub charts: Vec<ChartResult>,
     pub flats: Vec<FlatResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensor: Option<Sensor>,
     pub warnings: Vec<String>,
     /// The charts one below the other, as rows of [`Outcome::PROOF_WIDTH`] sRGB pixels.
     #[serde(skip)]
@@ -77,16 +85,28 @@ pub struct FlatResult {
 }
 
 impl Views {
-    /// `before` is the tuning to compare with. Its black and noise are kept.
+    /// `before` is the tuning to compare with. Its black is kept, and its noise unless that was measured.
     pub fn fit(&self, before: &Tuning) -> Result<Outcome> {
         let mut outcome = Outcome {
             tuning: Tuning::default(),
             charts: Vec::new(),
             flats: Vec::new(),
+            sensor: self.sensor.clone(),
             warnings: Vec::new(),
             proof: Vec::new(),
         };
-        (outcome.tuning.black, outcome.tuning.noise) = (before.black, before.noise);
+        outcome.tuning.black = before.black;
+        outcome.tuning.noise = self
+            .sensor
+            .as_ref()
+            .and_then(Sensor::profile)
+            .or(before.noise);
+        if (self.sensor.as_ref()).is_some_and(|sensor| sensor.black_error.abs() > MOST_BLACK_ERROR)
+        {
+            let warning = "the camera's black level is wrong, which spoils the colours; \
+                           run `bayerctl calibrate`, and tune again";
+            outcome.warnings.push(warning.into());
+        }
         // A stated temperature tells the others' too.
         let (stated, guessed): (Vec<_>, _) = self.charts.iter().partition(|c| c.kelvin.is_some());
         for chart in stated.into_iter().chain(guessed) {

@@ -163,14 +163,82 @@ fn shading_follows_window_flips_and_sub_sampling_and_is_metered() {
 fn a_wrong_view_is_refused_and_the_controls_are_put_back() {
     let mut bench = bench("kac00401");
     let before = bench.settings().unwrap();
-    let landscape: crate::bench::Stage = |board, _, _| stage(board, View::Scene, 0);
-    let blank: crate::bench::Stage = |board, _, _| stage(board, View::White, 0);
+    let landscape: crate::bench::Stage = |board, view, _| {
+        stage(
+            board,
+            if view == View::Covered {
+                view
+            } else {
+                View::Scene
+            },
+            0,
+        )
+    };
+    let blank: crate::bench::Stage = |board, view, _| {
+        stage(
+            board,
+            if view == View::Covered {
+                view
+            } else {
+                View::White
+            },
+            0,
+        )
+    };
+    let uncovered: crate::bench::Stage = |board, _, _| stage(board, View::Scene, 0);
     for (stage, expected) in [
+        (uncovered, WrongView::NotCovered),
         (landscape, WrongView::NotPlain),
         (blank, WrongView::NoChart),
     ] {
         let error = bench.views(&[5000.0], stage).map(drop).unwrap_err();
         assert_eq!(error.downcast_ref(), Some(&expected), "{error:#}");
         assert_eq!(bench.settings().unwrap(), before);
+    }
+}
+
+#[test]
+fn photon_transfer_finds_each_models_figures() {
+    for model in ["hdcs2000", "kac00401", "hv7131d", "scm20025", "vsp01m01"] {
+        let mut bench = bench(model);
+        let sensor = bench.views(&[6500.0], stage).unwrap().sensor.unwrap();
+        let truth = bench.rig.board.figures();
+        let full = truth.full_scale_electrons.min(truth.full_well_electrons);
+        for (what, found, truth) in [
+            (
+                "full scale",
+                sensor.full_scale_electrons,
+                truth.full_scale_electrons,
+            ),
+            (
+                "saturation",
+                sensor.saturation_electrons.unwrap_or(0.0),
+                full,
+            ),
+            (
+                "read noise",
+                sensor.read_noise_electrons,
+                truth.read_noise_electrons,
+            ),
+            (
+                "dark pattern",
+                sensor.dark_non_uniformity,
+                truth.offset_pattern,
+            ),
+            (
+                "bright pattern",
+                sensor.bright_non_uniformity,
+                truth.response_pattern,
+            ),
+        ] {
+            let (truth, what) = (f64::from(truth), format!("{model}, {what}"));
+            // A pattern that is not there must print as 0.00%.
+            let tolerance = if truth == 0.0 { 5e-5 } else { 0.05 * truth };
+            assert!(
+                (found - truth).abs() < tolerance,
+                "{what}: {found} for {truth}"
+            );
+        }
+        assert!(sensor.linearity_error < 0.002, "{model}: {sensor:?}");
     }
 }

@@ -88,7 +88,12 @@ fn seen<T>(view: T) -> Vec<Seen<T>> {
 
 fn fit(photo: Photo, corners: Option<[[f64; 2]; 4]>) -> anyhow::Result<Outcome> {
     let (charts, flats) = (seen(Chart::new(photo, corners)?), Vec::new());
-    Views { charts, flats }.fit(&Tuning::default())
+    Views {
+        charts,
+        flats,
+        sensor: None,
+    }
+    .fit(&Tuning::default())
 }
 
 /// Pairs 1, 7, 17, 19 and 25 of Sharma, Wu and Dalal's test data (2005).
@@ -202,7 +207,13 @@ fn a_sheet_gives_the_lenss_shading_unless_it_is_unfit() {
     let sheet = |lamp: fn(f64) -> f64| Flat::new(&photo(|x, y| [lamp(x) * lens(x, y); 3]));
     let outcome = |flat| {
         let (charts, flats) = (Vec::new(), seen(flat));
-        Views { charts, flats }.fit(&Tuning::default()).unwrap()
+        Views {
+            charts,
+            flats,
+            sensor: None,
+        }
+        .fit(&Tuning::default())
+        .unwrap()
     };
     let tuning = outcome(sheet(|_| 0.7).unwrap()).tuning;
     for (x, y) in [(0.0, 0.0), (0.1, 0.7), (0.5, 0.5), (0.97, 0.52)] {

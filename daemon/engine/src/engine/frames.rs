@@ -158,6 +158,7 @@ impl Engine {
         Some(Label {
             record,
             demosaic: self.helm.controls.read(controls::DEMOSAIC),
+            noise: self.helm.noise,
             look: Look::read(&self.helm.controls),
             format,
             calibration,

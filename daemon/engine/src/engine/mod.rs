@@ -105,6 +105,7 @@ impl Engine {
                 filling_gain: None,
                 most_gain: f64::MAX,
                 wants_restart: false,
+                noise: None,
             },
             loops,
             request: 0,

@@ -3,6 +3,7 @@
 mod black;
 pub(crate) mod exposure;
 mod flicker;
+mod noise;
 mod response;
 pub(crate) mod white;
 mod white_level;
@@ -10,6 +11,7 @@ mod white_level;
 use std::sync::Arc;
 
 use bayerd_drivers::{Achieved, Affects, ControlSpec, Settings, Values};
+use bayerd_imaging::tuning::NoiseProfile;
 use bayerd_loops::{Exposure, Levels, Mains};
 use bayerd_types::Record;
 
@@ -24,6 +26,7 @@ pub(crate) fn all() -> Vec<Box<dyn Loop>> {
         Box::<white_level::WhiteLevel>::default(),
         Box::<response::Response>::default(),
         Box::<flicker::Flicker>::default(),
+        Box::<noise::Noise>::default(),
         Box::<white::White>::default(),
         Box::<exposure::Exposure>::default(),
     ]
@@ -76,6 +79,7 @@ pub(crate) struct Helm {
     pub most_gain: f64,
     /// The chip is to be stopped, and started afresh.
     pub wants_restart: bool,
+    pub noise: Option<NoiseProfile>,
 }
 
 impl Helm {

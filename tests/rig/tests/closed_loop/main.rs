@@ -6,6 +6,7 @@ mod ccd;
 mod controls;
 mod exposure;
 mod flicker;
+mod noise;
 mod record;
 mod settling;
 mod support;

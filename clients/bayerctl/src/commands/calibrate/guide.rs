@@ -80,13 +80,13 @@ impl Guide for Terminal {
                 "Fill the middle of the picture with something strongly red.",
             ),
             View::White => (
-                1,
+                2,
                 "white",
                 "a white sheet",
                 "Fill the whole picture with an evenly lit white sheet, out of focus.",
             ),
             View::Chart => (
-                2,
+                3,
                 "chart",
                 "a ColorChecker",
                 "Hold the chart still in the middle of the picture, evenly lit and without glare.",

@@ -2,6 +2,7 @@
 
 mod dumps;
 mod report;
+mod sensor;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -56,7 +57,7 @@ pub async fn run(args: Args, global: &Global) -> Result<()> {
         let outcome = args.dumps.fit(output)?;
         write(output, &outcome.tuning)?;
         let patches = write_patches(&args, output, &outcome);
-        report::print(&outcome, patches.as_deref(), global.json)?;
+        report::print(&outcome, patches, None, global.json)?;
         return conclude(global, format!("Wrote {}.", output.display()));
     }
     let loaded = args.load.as_deref().map(read).transpose()?;
@@ -94,6 +95,13 @@ fn write_patches(args: &Args, namesake: &Path, outcome: &Outcome) -> Option<Path
     saved.map_err(output::note).ok().map(|()| path)
 }
 
+fn write_plot(namesake: &Path, outcome: &Outcome) -> Option<PathBuf> {
+    let svg = sensor::plot(outcome.sensor.as_ref()?);
+    let path = namesake.with_extension("transfer.svg");
+    let saved = files::write_atomically(&path, svg.as_bytes());
+    saved.map_err(output::note).ok().map(|()| path)
+}
+
 async fn show(camera: &Camera, json: bool) -> Result<()> {
     let (source, toml) = camera.proxy().get_tuning().await?;
     if json {
@@ -108,15 +116,17 @@ async fn show(camera: &Camera, json: bool) -> Result<()> {
 
 async fn measure(camera: Camera, args: &Args, global: &Global) -> Result<()> {
     let before = Tuning::parse("the tuning in use", &camera.proxy().get_tuning().await?.1)?;
+    let model = camera.proxy().model().await?;
     let (mut remote, mut guide) = connect(camera.clone(), args.ask, None).await?;
     let work = move || guided(&mut remote, &mut guide)?.fit(&before);
     let outcome = tokio::task::spawn_blocking(work).await?;
     let mut outcome =
         outcome.with_context(|| format!("the tuning of {} is unchanged", camera.id()))?;
-    outcome.tuning.model = Some(camera.proxy().model().await?);
+    outcome.tuning.model = Some(model);
     let namesake = args.output.clone().unwrap_or_else(|| camera.id().into());
     let patches = write_patches(args, &namesake, &outcome);
-    report::print(&outcome, patches.as_deref(), global.json)?;
+    let plot = write_plot(&namesake, &outcome);
+    report::print(&outcome, patches, plot, global.json)?;
     // Each is tried, so that minutes of work are not lost to the other's failure.
     let written = (args.output.as_ref()).map_or(Ok(()), |path| write(path, &outcome.tuning));
     store(&camera, &outcome.tuning.to_string(), global)

@@ -1,11 +1,12 @@
 //! What a tuning has gained.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use bayerd_calibration::tune::Outcome;
 use serde::Serialize;
 
+use super::sensor;
 use crate::output;
 
 #[derive(Serialize)]
@@ -13,13 +14,26 @@ struct Report<'a> {
     #[serde(flatten)]
     outcome: &'a Outcome,
     patches: Option<String>,
+    plot: Option<String>,
 }
 
-pub fn print(outcome: &Outcome, patches: Option<&Path>, json: bool) -> Result<()> {
-    let patches = patches.map(|path| path.display().to_string());
+pub fn print(
+    outcome: &Outcome,
+    patches: Option<PathBuf>,
+    plot: Option<PathBuf>,
+    json: bool,
+) -> Result<()> {
+    let [patches, plot] = [patches, plot].map(|path| Some(path?.display().to_string()));
     outcome.warnings.iter().for_each(output::note);
     if json {
-        return output::json(&Report { outcome, patches });
+        return output::json(&Report {
+            outcome,
+            patches,
+            plot,
+        });
+    }
+    if let Some(figures) = &outcome.sensor {
+        sensor::print(figures, outcome.tuning.model.as_deref().unwrap_or_default())?;
     }
     let mut rows = vec![["View", "Light", "Error", "Before", "After"].map(String::from)];
     let mut row = |name: &str, kelvin: f64, what: &str, [before, after]: [String; 2]| {
@@ -53,7 +67,13 @@ pub fn print(outcome: &Outcome, patches: Option<&Path>, json: bool) -> Result<()
     }
     output::table(&rows)?;
     output::line("")?;
-    patches.map_or(Ok(()), |path| {
-        output::line(format_args!("{path} shows the patches that were measured."))
-    })
+    for (path, what) in [
+        (patches, "the patches that were measured"),
+        (plot, "the photon transfer curve"),
+    ] {
+        path.map_or(Ok(()), |path| {
+            output::line(format_args!("{path} shows {what}."))
+        })?;
+    }
+    Ok(())
 }
