@@ -16,6 +16,8 @@ pub struct FullWell {
     /// The frame before, at unity gain, and its exposure time.
     last: Option<(Spread, f64)>,
     found: Option<f64>,
+    /// The exposure time of the frame before, if the level was found in that frame.
+    found_at_us: Option<f64>,
 }
 
 impl FullWell {
@@ -25,10 +27,14 @@ impl FullWell {
     }
 
     /// Pixels are full if the brightest stay put while the others follow a new exposure time.
-    /// Neither a change of light nor a late write looks like that.
+    /// A change of light does not look like that.
     pub fn update(&mut self, spread: Spread, time_us: f64, gain: f64) {
         let now = spread.over(gain);
         self.found = self.found.filter(|level| now.top < level * EXCEEDED);
+        // A frame that a late write has torn looks full too, but the next one does not.
+        if self.found_at_us.take() == Some(time_us) {
+            self.found = self.found.filter(|level| now.top * EXCEEDED > *level);
+        }
         let seen = TELLING.contains(&spread.top).then_some((now, time_us));
         let (Some((then, then_us)), Some(_)) = (std::mem::replace(&mut self.last, seen), seen)
         else {
@@ -46,6 +52,7 @@ impl FullWell {
             && (follows(short.low, long.low) || follows(short.median, long.median))
         {
             self.found = Some(short.top.min(long.top)).filter(|level| TELLING.contains(level));
+            self.found_at_us = Some(time_us);
         }
     }
 }
@@ -68,6 +75,7 @@ mod tests {
         let full = [(10.0, 0.4, 0.6), (5.0, 0.2, 0.6)];
         assert_eq!(after(&full), Some(0.6));
         assert_eq!(after(&[full[0], full[1], (5.0, 0.2, 0.8)]), None);
+        assert_eq!(after(&[full[0], full[1], (5.0, 0.2, 0.3)]), None);
         // The light has doubled; a room has brightened around a lamp; the converter clips.
         assert_eq!(after(&[(10.0, 0.2, 0.6), (5.0, 0.2, 0.6)]), None);
         assert_eq!(after(&[(10.0, 0.2, 0.6), (10.0, 0.4, 0.6)]), None);

@@ -14,8 +14,8 @@ pub(crate) use plate::Plate;
 pub enum Optics {
     /// Overlapping colour filters, a lens with dark and tinted corners, and the noise, fixed
     /// patterns and dark current of the chip's datasheet.
+    #[default]
     Real,
     /// Filters that are sRGB's primaries, even light, and the same slight noise on every chip.
-    #[default]
     Ideal,
 }

@@ -78,7 +78,8 @@ async fn the_loop_runs_while_its_only_client_takes_no_frames() {
 
 #[tokio::test]
 async fn the_first_frame_with_a_request_has_all_of_it() {
-    let rig = Rig::configured(&(small_camera("a") + "sim.motion = false"));
+    // Bright enough to lift the noise clear of code 0.
+    let rig = Rig::configured(&(small_camera("a") + "sim.motion = false\nsim.light = 4"));
     let camera = rig.camera("a").await;
     let mut frames = raw_frames(&camera).await;
     let mut responses = Vec::new();

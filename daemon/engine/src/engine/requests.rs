@@ -8,7 +8,7 @@ use bayerd_imaging::MIN_SIDE;
 use super::Engine;
 use super::bracket::Bracket;
 use crate::controls::{self as control, SWITCHES, Switch};
-use crate::loops::exposure;
+use crate::loops::{exposure, white};
 use crate::schedule::{State, Tag};
 use crate::sensor::Plan;
 
@@ -142,6 +142,9 @@ impl Engine {
         controls.update(&changes);
         let mut wish = self.helm.target.wish.clone();
         control::shape(controls, &*self.helm.sensor.chip, &mut wish)?;
+        if white::frees_colour_gains(controls) {
+            wish.colour_gains = [1.0; 2];
+        }
         let plan = self.helm.sensor.plan(wish)?;
         if plan.achieved.layout != self.helm.target.achieved.layout {
             check_picture_size(&plan.achieved)?;

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use bayerd_drivers::{Achieved, Affects, Choice, ControlSpec, Key, OrNumber, Tile};
+use bayerd_drivers::{Achieved, Affects, Choice, ControlSpec, Key, OrNumber, Tile, Values};
 use bayerd_loops::WhiteLoop;
 use bayerd_types::Record;
 
@@ -148,6 +148,11 @@ fn follow_balance(helm: &mut Helm, step: f64) {
     if (0..2).any(|i| (wanted[i] / wished[i]).ln().abs() > step.ln()) {
         helm.vary(|wish| wish.colour_gains = wanted);
     }
+}
+
+/// Whether `controls` keep the balance out of the chip, which leaves `gain` its whole range.
+pub(crate) fn frees_colour_gains(controls: &Values) -> bool {
+    !(controls.read(IN_CHIP)).unwrap_or(controls.pinned(GAIN).is_none())
 }
 
 /// The part of the balance that the chip should do.

@@ -185,8 +185,11 @@ fn with_one_value_pinned_the_loop_steers_the_other() {
 #[test]
 fn limits_hold_and_the_state_says_so() {
     for model in families() {
-        let mut rig = rig_with(model, Scene::flat(), Deviations::default());
-        rig.board.set_light(0.1);
+        let strip = || rig_with(model, Scene::flat(), Deviations::default());
+        // The lens gives this strip more than the mean light.
+        let lit = green(&settled_with(&mut strip(), &pinned(10_000.0, 1.0)));
+        let mut rig = strip();
+        rig.board.set_light(0.1 * 0.18 / lit);
         let tight = values([
             ("ae_max_exposure_us", 5000.into()),
             ("ae_max_gain", 3.into()),

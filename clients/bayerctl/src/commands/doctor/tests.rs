@@ -154,7 +154,11 @@ fn darkness_is_not_taken_for_a_fault() {
         let camera = camera(model, "controls.sim.light = 0");
         let warnings = examine(&camera, &board(&camera)).expect(model);
         let is_dark = |warning: &Failure| warning.detail.ends_with("as in the dark");
-        assert!(warnings.iter().any(is_dark), "{model}");
+        match model {
+            // At its top gain, its noise alone moves every line.
+            "scm20025" => assert!(warnings.is_empty(), "{warnings:?}"),
+            _ => assert!(warnings.iter().any(is_dark), "{model}"),
+        }
     }
 }
 
