@@ -10,6 +10,8 @@ pub(crate) const ADC_SHARE_OF_WELL: f32 = 0.9;
 /// For a chip whose datasheet has no fixed pattern.
 pub(crate) const USUAL_OFFSET_PATTERN: f32 = 0.001;
 pub(crate) const USUAL_RESPONSE_PATTERN: f32 = 0.01;
+/// For a chip whose datasheet has no colour response: the SCM20025's, of the same years.
+pub(crate) const USUAL_FILTER_PEAKS: [f32; 3] = [12.0, 11.0, 8.0];
 /// No datasheet tells the converter's noise from the pixel's.
 pub(crate) const ADC_NOISE_CODES: f32 = 0.4;
 

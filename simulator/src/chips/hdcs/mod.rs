@@ -19,7 +19,8 @@ use crate::array::Array;
 use crate::chip::{Chip, Context, Pin, Setup};
 use crate::clock::cycles_to_ns;
 use crate::figures::{
-    ADC_SHARE_OF_WELL, USUAL_OFFSET_PATTERN, USUAL_RESPONSE_PATTERN, electrons_per_second,
+    ADC_SHARE_OF_WELL, USUAL_FILTER_PEAKS, USUAL_OFFSET_PATTERN, USUAL_RESPONSE_PATTERN,
+    electrons_per_second,
 };
 use crate::{Deviations, Figures, FilterPattern, Rect};
 
@@ -37,7 +38,7 @@ pub(super) const FIGURES: Figures = Figures {
     dark_electrons_per_second: electrons_per_second(0.1, 9.0),
     offset_pattern: USUAL_OFFSET_PATTERN,
     response_pattern: USUAL_RESPONSE_PATTERN,
-    filter_peaks: None,
+    filter_peaks: Some(USUAL_FILTER_PEAKS),
 };
 
 #[derive(Clone, Copy)]

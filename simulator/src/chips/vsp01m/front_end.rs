@@ -7,7 +7,7 @@ use super::registers::{Bank, CDS_GAIN, DATA_OUT, DPGA, HOT_PIXEL, OB_CLAMP, STAN
 use crate::Figures;
 use crate::chip::{Context, Setup};
 use crate::deviations::Defects;
-use crate::figures::USUAL_RESPONSE_PATTERN;
+use crate::figures::{USUAL_FILTER_PEAKS, USUAL_RESPONSE_PATTERN};
 use crate::readout::{Knee, Row};
 use crate::render::NOMINAL_EXPOSURE_NS;
 use crate::scene::NOMINAL_MEAN;
@@ -34,7 +34,7 @@ pub const FIGURES: Figures = Figures {
     // All of a CCD's pixels leave through one amplifier.
     offset_pattern: 0.0,
     response_pattern: USUAL_RESPONSE_PATTERN,
-    filter_peaks: None,
+    filter_peaks: Some(USUAL_FILTER_PEAKS),
 };
 
 #[derive(Clone)]
