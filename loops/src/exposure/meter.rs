@@ -100,14 +100,16 @@ impl Scene {
         {
             return None;
         }
-        let (mut now, mut then, mut count) = (0.0, 0.0, 0);
+        let (mut now, mut then, mut total, mut count) = (0.0, 0.0, 0.0, 0);
         for (&level, &known) in self.levels.iter().zip(&good.levels) {
             // The brightest samples that did not clip owe the least to noise and black.
             if (CLIPPED / 4.0..CLIPPED).contains(&level) && known < CLIPPED {
-                (now, then, count) = (now + level, then + known, count + 1);
+                let weight = level.powi(3);
+                (now, then) = (now + weight * level, then + weight * known);
+                (total, count) = (total + weight, count + 1);
             }
         }
-        let telling = count * 100 > self.levels.len() && then > 2.0 * NOISE_FLOOR * count as f32;
+        let telling = count * 100 > self.levels.len() && then > 2.0 * NOISE_FLOOR * total;
         telling.then(|| now / then)
     }
 

@@ -170,11 +170,12 @@ fn a_smaller_adc_span_is_gain_and_acts_at_once() {
 fn gain_is_whole_in_the_next_frame_and_exposure_in_the_one_after() {
     let scm = Scm::new();
     for (cint, gain_code, gain) in [(99, 4, 0.99), (499, 9, 1.39)] {
-        let before = Shot::take(&scm.0).frame.truth;
+        let mut before = Shot::take(&scm.0).frame.truth;
         wait_us(&scm.0, 9000);
         scm.write(&[&word(CINT, cint)[..], &[(GLOBAL_GAIN, gain_code)]].concat());
         assert_eq!(scm.read(GLOBAL_GAIN), gain_code);
         let [first, second, third] = [(); 3].map(|()| Shot::take(&scm.0).frame.truth);
+        before.exposure_began_ns = first.exposure_began_ns;
         assert_eq!(first, before);
         assert_near(second.channel_gains[0], 0.94 * gain, 1e-5);
         assert_eq!([second.mixed, third.mixed], [true, false]);

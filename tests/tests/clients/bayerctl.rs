@@ -152,13 +152,22 @@ fn a_closed_pipe_ends_a_command_quietly() {
 
 #[test]
 fn the_examples_in_the_manual_work() {
-    let (rig, manual) = (rig(), page("docs/bayerctl.md"));
+    let (rig, manual) = (rig(), page("docs/bayerctl.md") + &page("docs/stills.md"));
     // Not the bring-up commands, which would open this machine's own devices.
     let examples = blocks(&manual, "sh").flat_map(str::lines);
     let takes_frames = |line: &&str| matches!(line.split(' ').nth(1), Some("capture" | "stream"));
     let script = Vec::from_iter(examples.filter(takes_frames)).join("\n");
+    // The time-lapse would never end.
+    let script = script.replace("--every", "-n 1 --every");
     shell(&rig, &script).succeeds();
-    for file in ["picture.png", "f009.dng", "hdr2.dng", "frames.gray"] {
+    for file in [
+        "picture.jpg",
+        "f009.dng",
+        "step2.dng",
+        "night.fits",
+        "latest.jpg",
+        "frames.gray",
+    ] {
         assert!(rig.path(file).exists(), "{file}");
     }
 }

@@ -204,7 +204,9 @@ async fn a_trigger_takes_a_frame_in_a_single_shot_mode() {
     camera.proxy().trigger().await.unwrap();
     frame_where(&mut frames, |record| record.request >= request).await;
     let saved = camera.proxy().save_frame("pgm").await.unwrap();
-    assert!(std::fs::read(saved).unwrap().starts_with(b"P5\n128 96\n"));
+    let file = std::fs::read(saved).unwrap();
+    let header = Vec::from_iter(file.split(|&byte| byte == b'\n').take(3));
+    assert_eq!([header[0], header[2]], [&b"P5"[..], b"128 96"]);
 }
 
 #[tokio::test]

@@ -17,6 +17,9 @@ fn a_short_soak() {
         let mut soak = Command::new(env::current_exe().unwrap());
         soak.args(["--ignored", "--nocapture", "a_million_frames"]);
         soak.envs([("SOAK_FRAMES", "3000"), ("SOAK_MODEL", model)]);
+        // Or glibc's arenas and stacks, kept from render threads that have ended, would count as growth.
+        soak.env("MALLOC_ARENA_MAX", "1");
+        soak.env("GLIBC_TUNABLES", "glibc.pthread.stack_cache_size=0");
         (model, thread::spawn(move || soak.output().unwrap()))
     });
     for (model, soak) in soaks {
