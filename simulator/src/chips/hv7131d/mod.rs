@@ -33,7 +33,6 @@ const FIGURES: Figures = Figures {
     full_scale_electrons: SATURATION_VOLTS * ADC_SHARE_OF_WELL * ELECTRONS_PER_VOLT,
     full_well_electrons: SATURATION_VOLTS * ELECTRONS_PER_VOLT,
     dark_electrons_per_second: 0.005 / 0.05 * ELECTRONS_PER_VOLT,
-    filter_peaks: None,
     ..super::hdcs::FIGURES
 };
 

@@ -83,7 +83,7 @@ fn greys_are_within_3_percent_under_warm_and_cool_light() {
 
 #[test]
 fn a_chart_is_balanced_through_real_filters_with_their_curve_or_the_generic_one() {
-    for model in [kac(), Model::find("hv7131d").unwrap()] {
+    for model in ["kac00401", "hdcs2000", "vsp01m01"].map(|name| Model::find(name).unwrap()) {
         let mut rig = rig_of(model, Optics::Real);
         rig.board.set_view(View::Chart);
         for lamp in [LightColour::WARM, LightColour::COOL] {
