@@ -236,6 +236,10 @@ impl Rows {
                 },
             ));
         }
+        // Several frames of another format are worth naming only where no single frame of one fits.
+        if guesses.iter().any(|&(frames, _)| frames == 1) {
+            guesses.retain(|&(frames, _)| frames <= 1);
+        }
         if length.is_multiple_of(self.count) {
             let narrower = self.formats().filter(|&format| row_bytes(format) <= stride);
             if let Some(format) = narrower.max_by_key(|&format| row_bytes(format))
@@ -256,10 +260,6 @@ impl Rows {
                     self.stride
                 ),
             ));
-        }
-        // Several frames of another format are worth naming only where one frame explains nothing.
-        if guesses.iter().any(|&(frames, _)| frames == 1) {
-            guesses.retain(|&(frames, _)| frames <= 1);
         }
         guesses.into_iter().map(|(_, guess)| guess).collect()
     }

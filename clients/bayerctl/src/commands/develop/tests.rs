@@ -93,6 +93,12 @@ fn a_wrong_length_is_refused_with_both_sizes_and_the_likely_cause() {
             6144,
             "or 2 frames (choose one with --frame 0",
         ),
+        (
+            23_040,
+            "bggr10",
+            12_288,
+            "fit 3 frames of --raw-format bggr10p",
+        ),
         (6001, "bggr8", 6144, "check --size"),
         (0, "bggr8", 6144, "check --size"),
     ] {
