@@ -292,11 +292,23 @@ impl BaseSrcImpl for Source {
         chosen.ok_or_else(|| gst::loggable_error!(LOG, "cannot give {caps}"))
     }
 
-    /// The buffers are the daemon's, so a pool from downstream is left alone.
+    /// The buffers are the daemon's, so a pool from downstream is not drawn from.
     fn decide_allocation(
         &self,
         query: &mut gst::query::Allocation,
     ) -> Result<(), gst::LoggableError> {
+        let (caps, bytes) = (
+            query.get_owned().0,
+            self.offer().map_or(0, |own| own.frame_bytes()),
+        );
+        for (pool, size, least, most) in query.allocation_pools() {
+            // PipeWire 0.3 offers one of no size, and crashes if a consumer comes before it has one.
+            if let Some(pool) = pool.filter(|pool| size == 0 && !pool.is_active()) {
+                let mut config = pool.config();
+                config.set_params(caps.as_ref(), bytes, least, most);
+                let _ = pool.set_config(config).and_then(|()| pool.set_active(true));
+            }
+        }
         while query.allocation_pools().next().is_some() {
             query.remove_nth_allocation_pool(0);
         }

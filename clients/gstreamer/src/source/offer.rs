@@ -89,6 +89,14 @@ impl Offer {
         options
     }
 
+    /// Enough for a buffer of the chosen caps.
+    pub fn frame_bytes(&self) -> u32 {
+        match self.chosen.size {
+            Some(size) => self.chosen.format.planes(8, size).bytes() as u32,
+            None => Format::Bgrx.planes(8, self.shape.size).bytes() as u32,
+        }
+    }
+
     /// Why none of the `wanted` caps can be given, if none can.
     pub fn objection_to(&self, wanted: &Caps) -> Option<String> {
         let offered = self.shape.caps();
